@@ -1,0 +1,1 @@
+"""The ``replica-tn`` command line."""

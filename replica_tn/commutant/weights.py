@@ -1,0 +1,147 @@
+"""The Majorana weights w_n = Σ_{|S|=n} |⟨γ_S⟩|², which hold the whole two-copy twirl.
+
+Everything that is derived from them is computed in ball arithmetic, whether they are known
+exactly (an ensemble) or as floats (a state).
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from replica_tn.commutant.sectors import sectors_from_weights
+from replica_tn.errors import TooLargeError
+from replica_tn.numerics.balls import (
+    DEFAULT_BITS,
+    binomials,
+    power_of_two,
+    precision,
+    scaled_to_balls,
+    settle,
+)
+from replica_tn.numerics.scaled import Scaled
+
+MAX_DEGREE = 60_000
+"""The highest degree that is computed for an ensemble: all weights of 30,000 qubits."""
+
+
+def check_degree(degree: int) -> None:
+    """Refuse a degree whose weights would take too long, or too much memory."""
+    if degree > MAX_DEGREE:
+        raise TooLargeError(
+            f"this needs the weights up to degree {degree:,}, and the limit is {MAX_DEGREE:,} "
+            f"(all weights of {MAX_DEGREE // 2:,} qubits). FAF and the purity of a small block "
+            "work at any size, and rt.thermodynamic_limit gives infinite N."
+        )
+
+
+class Weights(ABC):
+    """A source of weights."""
+
+    n_qubits: int
+
+    @abstractmethod
+    def up_to(self, degree: int) -> list[arb]:
+        """w_0…w_degree at the current precision."""
+
+    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        """Run ``compute``, which reads these weights, at the precision that it needs."""
+        return settle(compute, DEFAULT_BITS, 1200 + 2 * min(self.n_qubits, MAX_DEGREE))
+
+    def sectors(self) -> list[arb]:
+        """q_0…q_2N at the current precision."""
+        return sectors_from_weights(self.up_to(2 * self.n_qubits))
+
+    def exact(self, degree: int) -> list[Fraction]:
+        """w_0…w_degree as rationals."""
+        raise ValueError("exact weights exist only for an ensemble, by the default method")
+
+
+@dataclass(frozen=True, eq=False)
+class FloatWeights(Weights):
+    """Weights from a floating-point contraction. Their radii estimate the round-off."""
+
+    n_qubits: int
+    values: Scaled
+    round_off: Scaled
+
+    def up_to(self, degree: int) -> list[arb]:
+        values, errors = (
+            scaled_to_balls(Scaled(part.mantissa[: degree + 1], part.exponent[: degree + 1]))
+            for part in (self.values, self.round_off)
+        )
+        return [arb(value, error) for value, error in zip(values, errors, strict=True)]
+
+    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        with precision(DEFAULT_BITS):
+            return list(compute())
+
+
+@dataclass(frozen=True)
+class HaarWeights(Weights):
+    """Haar states. With ``parity``, the even mixture of the two sectors' Haar states."""
+
+    n_qubits: int
+    parity: bool
+
+    def up_to(self, degree: int) -> list[arb]:
+        check_degree(degree)
+        scale = 1 / (power_of_two(self.n_qubits - self.parity) + 1)
+        row = binomials(2 * self.n_qubits, degree + 1)
+        return [
+            row[n] * scale if (fixed := self._fixed(n)) is None else arb(fixed)
+            for n in range(degree + 1)
+        ]
+
+    def exact(self, degree: int) -> list[Fraction]:
+        denominator = 2 ** (self.n_qubits - self.parity) + 1
+        return [
+            Fraction(math.comb(2 * self.n_qubits, n), denominator)
+            if (fixed := self._fixed(n)) is None
+            else Fraction(fixed)
+            for n in range(degree + 1)
+        ]
+
+    def _fixed(self, degree: int) -> int | None:
+        """The weight, where it is the same for every state of the ensemble."""
+        if degree == 0 or (self.parity and degree == 2 * self.n_qubits):
+            return 1
+        return 0 if self.parity and degree % 2 else None
+
+    def sectors(self) -> list[arb]:
+        check_degree(2 * self.n_qubits)
+        n = self.n_qubits
+        dimension = power_of_two(n - self.parity)
+        scale = (1 if self.parity else 2) / (dimension * (dimension + 1))
+        occupied = (0,) if self.parity else (0, 1)
+        row = binomials(2 * n, 2 * n + 1)
+        return [rank * scale if (p - n) % 4 in occupied else arb(0) for p, rank in enumerate(row)]
+
+
+@dataclass(frozen=True)
+class GaussianWeights(Weights):
+    """Gaussian states."""
+
+    n_qubits: int
+
+    def up_to(self, degree: int) -> list[arb]:
+        check_degree(degree)
+        row = binomials(self.n_qubits, degree // 2 + 1)
+        return [arb(0) if n % 2 else row[n // 2] for n in range(degree + 1)]
+
+    def exact(self, degree: int) -> list[Fraction]:
+        return [Fraction(0 if n % 2 else math.comb(self.n_qubits, n // 2)) for n in range(degree + 1)]
+
+    def sectors(self) -> list[arb]:
+        check_degree(2 * self.n_qubits)
+        return [arb(int(p == self.n_qubits)) for p in range(2 * self.n_qubits + 1)]
+
+
+def haar_weights(n_qubits: int, parity: bool) -> Weights:
+    """The Haar reference. On up to three qubits, every state of definite parity is Gaussian."""
+    return GaussianWeights(n_qubits) if parity and n_qubits <= 3 else HaarWeights(n_qubits, parity)

@@ -1,0 +1,1 @@
+"""Ways to contract the layers: cotengra networks, the tuned sweep and transfer powers."""

@@ -1,0 +1,78 @@
+"""Turn contracted weights into a result: normalise them, estimate their round-off, and check it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+import scipy.ndimage
+
+from replica_tn.commutant.weights import FloatWeights
+from replica_tn.contraction.layers import Source
+from replica_tn.contraction.network import parity_weight
+from replica_tn.errors import AccuracyWarning
+from replica_tn.numerics.scaled import Array, Scaled, ldexp
+
+PROMISED = 1e-10
+"""The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
+
+
+def float_weights(
+    source: Source, budget: int, raw: Scaled, terms: Scaled | None = None
+) -> FloatWeights:
+    """The weights of ``source`` from ``raw``, which may have any common factor.
+
+    ``terms`` is the size of what was summed to make each weight, if the method knows it.
+    """
+    n_qubits = source.n_qubits
+    norm, norm_exponent = raw.mantissa[0], raw.exponent[0]
+    if norm <= 0:
+        raise ValueError("the state is zero: its network contracts to round-off")
+    values = Scaled.of(np.maximum(raw.mantissa / norm, 0), raw.exponent - norm_exponent)
+    terms = values if terms is None else Scaled.of(terms.mantissa / norm, terms.exponent - norm_exponent)
+    relative = 2e-16 * (4 + math.sqrt(n_qubits))
+    if len(values.exponent) == 2 * n_qubits + 1:
+        relative = max(relative, _checked_sum_rule(values, n_qubits))
+        top = parity_weight(source, budget)
+        values.mantissa[-1:], values.exponent[-1:] = top.mantissa, top.exponent
+    log2_weights = values.log2()
+    both = Scaled.concatenate([values, terms])
+    scale = both.gathered(np.tile(np.arange(len(log2_weights)), 2), len(log2_weights))
+    _check_cancellation(log2_weights, terms.log2() + math.log2(2e-16))
+    errors = relative * scale.mantissa
+    errors[0] = 0.0
+    return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
+
+
+def _checked_sum_rule(weights: Scaled, n_qubits: int) -> float:
+    """How far Σ w_n is from 2^N, as it must be for a pure state."""
+    with np.errstate(over="ignore", under="ignore"):
+        miss = abs(float(ldexp(weights.mantissa, weights.exponent - n_qubits).sum()) - 1)
+    message = f"the weights miss their sum rule Σ w_n = 2^N by {miss:.1e}"
+    if not miss < 1e-4:
+        raise ValueError(
+            f"{message}: the state is zero up to round-off, or its gauge is too ill-conditioned "
+            "for the network. Try method='sweep'."
+        )
+    if miss > PROMISED:
+        warnings.warn(f"{message}: try method='sweep'", AccuracyWarning, stacklevel=5)
+    return miss
+
+
+def _check_cancellation(log2_weights: Array, log2_errors: Array) -> None:
+    """Warn where a weight is the small difference of far larger terms.
+
+    That happens in a superposition of macroscopically different branches, in a gauge that mixes
+    them. An exact zero is no such case, so each error is held against the neighbouring weights.
+    """
+    nearby = np.maximum(scipy.ndimage.maximum_filter1d(log2_weights, 9, mode="nearest"), 0)
+    degree = int(np.argmax(log2_errors - nearby))
+    if (lost := log2_errors[degree] - nearby[degree]) > math.log2(PROMISED):
+        warnings.warn(
+            f"the weights near degree {degree} come from a cancellation, and their relative error "
+            f"may reach 1e{lost * math.log10(2):+.0f}. If the state is a superposition of very "
+            "different branches, keep them in separate blocks of its tensors.",
+            AccuracyWarning,
+            stacklevel=5,
+        )

@@ -1,0 +1,1 @@
+"""The averaged layer: random MPS, their Weingarten calculus and their limits."""

@@ -1,0 +1,1 @@
+"""Arithmetic beyond float64: balls, polynomial matrices and separate exponents."""

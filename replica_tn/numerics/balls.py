@@ -1,0 +1,101 @@
+"""Ball arithmetic: raise the precision until an answer is settled, then round it once."""
+
+from __future__ import annotations
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, ctx, fmpq
+
+from replica_tn.errors import FloatRangeError
+from replica_tn.numerics.scaled import Scaled
+
+SETTLED_BITS = 56
+"""A ball is settled once this many bits are certain: a few more than float64 holds."""
+
+DEFAULT_BITS = 128
+"""The precision for closed forms, and for arithmetic on values that were floats."""
+
+_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at ``bits`` of precision. The setting is global in flint, so threads take turns."""
+    with _lock:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+def settle(compute: Callable[[], Sequence[arb]], bits: int, max_bits: int) -> list[arb]:
+    """Call ``compute`` at doubling precision until all its balls are settled.
+
+    No precision can tell an exact cancellation from a deep one. A ball that still holds zero
+    at ``max_bits``, which the caller sets past the range of float64, is taken to be zero.
+    """
+    while True:
+        with precision(bits):
+            balls = list(compute())
+            if bits >= max_bits:
+                balls = [arb(0) if ball.is_finite() and 0 in ball else ball for ball in balls]
+        if all(ball.is_zero() or ball.rel_accuracy_bits() >= SETTLED_BITS for ball in balls):
+            return balls
+        if bits >= 16 * max_bits:
+            raise ArithmeticError(f"the value did not settle at {bits} bits of precision")
+        bits = 2 * bits if bits >= max_bits else min(2 * bits, max_bits)
+
+
+def to_ball(number: arb | fmpq | Fraction | float) -> arb:
+    """Any real number as a ball."""
+    if isinstance(number, arb | fmpq):
+        return arb(number)
+    if isinstance(number, Fraction | int | np.integer):
+        return arb(fmpq(int(number.numerator), int(number.denominator)))
+    if np.iscomplexobj(number) or not math.isfinite(number):
+        raise ValueError(f"expected a finite real number, not {number!r}")
+    return arb(float(number))
+
+
+def power_of_two(exponent: int) -> arb:
+    """2^exponent, exactly."""
+    return arb((1, int(exponent)))
+
+
+def scaled_to_balls(numbers: Scaled) -> list[arb]:
+    """Real numbers with exponents as exact balls."""
+    pairs = zip(numbers.mantissa.tolist(), numbers.exponent.tolist(), strict=True)
+    return [arb(mantissa) * power_of_two(exponent) for mantissa, exponent in pairs]
+
+
+def binomials(top: int, count: int) -> list[arb]:
+    """C(top, n) for n < count."""
+    row = [arb(1)]
+    for n in range(1, count):
+        row.append(row[-1] * (top - n + 1) / n if 2 * n <= top or n > top else row[top - n])
+    return row
+
+
+def log2(ball: arb) -> arb:
+    """The logarithm to base 2."""
+    return ball.log() / arb.const_log2()
+
+
+def to_float(ball: arb, what: str, instead: str) -> float:
+    """Round a ball. Outside float64, raise an error that names ``what`` and the way round."""
+    middle = ball.mid()
+    value = float(middle)
+    if not middle.is_zero() and not sys.float_info.min <= abs(value) < math.inf:
+        mantissa, exponent = middle.man_exp()
+        size = int(exponent) + int(mantissa).bit_length()
+        raise FloatRangeError(f"{what} is about 2^{size}, outside float64: use {instead}")
+    return value
+
+

@@ -1,0 +1,1 @@
+"""The boundary layer: the operators whose averages are asked for."""

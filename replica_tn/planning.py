@@ -1,0 +1,208 @@
+"""Choose how to twirl, and say what it will cost before anything is allocated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from replica_tn.commutant.weights import MAX_DEGREE
+from replica_tn.contraction.accuracy import float_weights
+from replica_tn.contraction.layers import InputLayer, Source, read_source
+from replica_tn.contraction.network import WeightNetwork
+from replica_tn.contraction.sweep import Sweep
+from replica_tn.contraction.transfer import ensemble_weights, transfer_memory
+from replica_tn.contraction.trees import choose_tree
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.errors import TooLargeError, checked_choice, checked_int
+from replica_tn.machine import format_bytes, memory_budget, require_memory
+from replica_tn.states.canonical import CanonicalMPS, canonicalise, truncate
+from replica_tn.states.networks import StateNetwork, to_chain
+
+METHODS = ("auto", "sweep", "network")
+
+MAX_FLOPS = 10**18
+"""Years on a workstation. A job beyond this is refused like one that does not fit."""
+
+STATE_ADVICE = (
+    "Three routes go past this limit: rt.faf and rt.covariance_matrix are exact at N²χ³ "
+    "(command line: --faf-only); rt.sample_twirl estimates the sectors at Nχ³ per shot (--shots); "
+    "max_bond compresses the state first and bounds the error (--max-bond). "
+    "max_degree (--max-degree) cuts the cost in proportion."
+)
+
+_QUICK_FLOPS = 1e9  # a sweep this cheap is done before the network could be planned
+_CONVERSION_BYTES = 2**30  # what "auto" may spend on trying a network as an MPS
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The method and the cost of one twirl. ``peak_memory`` and ``memory_limit`` are in bytes."""
+
+    source: str
+    method: str
+    flops: int
+    peak_memory: int
+    memory_limit: int
+    _run: Callable[[bool | None, Any], Any] = field(repr=False)
+    _advice: str = field(repr=False)
+    n_slices: int = 1
+    fidelity: float = 1.0
+
+    @property
+    def fits(self) -> bool:
+        """Whether `twirl` would run it."""
+        return self.peak_memory <= self.memory_limit and self.flops <= MAX_FLOPS
+
+    def __str__(self) -> str:
+        slices = f", in {self.n_slices:,} slices" if self.n_slices > 1 else ""
+        lines = [
+            f"source       {self.source}",
+            f"method       {self.method}{slices}",
+            f"flops        {format_count(self.flops)}",
+            f"peak memory  {format_bytes(self.peak_memory)} (limit {format_bytes(self.memory_limit)})",
+        ]
+        if self.fidelity < 1:
+            lines.append(f"fidelity     {self.fidelity:.12g}")
+        if not self.fits:
+            lines.append(f"This is too large to run. {self._advice}")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def _require(self) -> None:
+        job = f"twirling {self.source} ({format_count(self.flops)} flops by the {self.method})"
+        require_memory(self.peak_memory, job, self._advice, self.memory_limit)
+        if not self.fits:
+            raise TooLargeError(f"{job} would take years. {self._advice}")
+
+
+def format_count(count: int) -> str:
+    """``count`` in scientific notation, however large."""
+    return f"{count:.2e}" if count < 10**300 else f"1e+{math.log10(count):.0f}"
+
+
+def describe(source: Source) -> str:
+    """The source in a few words."""
+    if isinstance(source, RandomMPS):
+        return repr(source)
+    if isinstance(source, StateNetwork):
+        return f"a network of {source.network.num_tensors} tensors on {source.n_qubits} qubits"
+    kind = "real" if source.is_real else "complex"
+    parity = ", definite parity" if source.has_parity else ""
+    return f"an MPS of {source.n_qubits} qubits, bond dimension {source.bond_dim}, {kind}{parity}"
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The checked arguments of `twirl`, with the source read and, if asked for, compressed."""
+
+    source: Source
+    method: str
+    optimize: Any
+    max_degree: int
+    budget: int
+    fidelity: float
+
+    @classmethod
+    def of(
+        cls,
+        source: object,
+        method: str,
+        optimize: Any,
+        max_degree: int | None,
+        max_bond: int | None,
+        memory_limit: float | str | None,
+    ) -> Request:
+        method = checked_choice("method", method, METHODS)
+        if optimize is not None and method == "sweep":
+            raise ValueError("optimize chooses the order of method='network'; the sweep has its own")
+        budget = memory_budget(memory_limit)
+        read, fidelity = read_source(source), 1.0
+        top = 2 * read.n_qubits
+        degree = top if max_degree is None else min(checked_int("max_degree", max_degree, 0), top)
+        if max_bond is not None:
+            max_bond = checked_int("max_bond", max_bond, 1)
+            if isinstance(read, RandomMPS):
+                raise ValueError("max_bond compresses a state; for an ensemble, lower its bond_dim")
+            read, fidelity = truncate(as_canonical(read, budget), max_bond)
+        method = method if optimize is None else "network"
+        return cls(read, method, optimize, degree, budget, fidelity)
+
+
+def as_canonical(state: CanonicalMPS | StateNetwork, budget: int) -> CanonicalMPS:
+    """The state as an open MPS, exactly."""
+    if isinstance(state, CanonicalMPS):
+        return state
+    return canonicalise(to_chain(state, budget).tensors)
+
+
+def plan_two_copies(request: Request) -> Plan:
+    """The plan for the method that was asked for, or for the cheaper one."""
+    source = request.source
+    if request.method == "network":
+        return _network_plan(request)
+    if isinstance(source, RandomMPS):
+        return _transfer_plan(request, source)
+    if request.method == "sweep" or isinstance(source, CanonicalMPS):
+        return _sweep_plan(request, as_canonical(source, request.budget))
+    try:
+        sweep = _sweep_plan(request, as_canonical(source, min(request.budget, _CONVERSION_BYTES)))
+    except TooLargeError:
+        return _network_plan(request)
+    if sweep.fits and sweep.flops < _QUICK_FLOPS:
+        return sweep
+    return min(sweep, _network_plan(request), key=lambda plan: (not plan.fits, plan.flops))
+
+
+def _sweep_plan(request: Request, state: CanonicalMPS) -> Plan:
+    sweep = Sweep.plan(state, request.max_degree)
+    return Plan(
+        describe(state),
+        "sweep",
+        sweep.flops,
+        sweep.peak_memory,
+        request.budget,
+        lambda progress, _: float_weights(state, request.budget, *sweep.run(progress)),
+        STATE_ADVICE,
+        fidelity=request.fidelity,
+    )
+
+
+def _network_plan(request: Request) -> Plan:
+    source = request.source
+    advice = "Use the default method." if isinstance(source, RandomMPS) else STATE_ADVICE
+    if isinstance(source, RandomMPS):
+        require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
+    network = WeightNetwork(InputLayer.of(source, 2), 0, request.max_degree)
+    shape, inputs = network.shape(), network.input_bytes()
+    tree = choose_tree(shape, request.optimize, request.budget - inputs)
+    return Plan(
+        describe(source),
+        "network",
+        shape.flops(tree),
+        shape.peak_memory(tree) + inputs,
+        request.budget,
+        lambda *how: float_weights(source, request.budget, network.weights(tree, *how)),
+        advice,
+        tree.nslices,
+        request.fidelity,
+    )
+
+
+def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
+    """The cost of all weights. The result itself computes only those that it is asked for."""
+    degree, n_states = request.max_degree, 8 if ensemble.parity else 4
+    plan = Plan(
+        describe(ensemble),
+        "transfer",
+        n_states**3 * (degree + 1) * ensemble.n_qubits.bit_length() * 100,  # a rough count
+        transfer_memory(ensemble, degree),
+        request.budget,
+        lambda *_: ensemble_weights(ensemble),
+        f"Degrees up to {MAX_DEGREE:,} can be computed: enough for FAF and small purities.",
+    )
+    if degree > MAX_DEGREE:
+        return replace(plan, memory_limit=min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE)))
+    return plan

@@ -1,0 +1,100 @@
+"""What every averaged state answers: `expect`, `log2_expect` and `deviation`."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from flint import arb
+
+from replica_tn.errors import AccuracyWarning, checked_choice
+from replica_tn.numerics.balls import log2, to_float
+from replica_tn.operators.base import BoundaryOperator
+
+REFERENCES = ("haar", "parity")
+
+
+class Average(ABC):
+    """The average of ``copies`` copies of a state of ``n_qubits`` qubits."""
+
+    n_qubits: int
+    copies: int
+    reference: str
+    """The default reference: ``"parity"`` for a random MPS with parity, else ``"haar"``."""
+
+    def expect(self, operator: BoundaryOperator) -> float:
+        """The average of a boundary operator."""
+        return to_float(self._value(operator), repr(operator), "log2_expect")
+
+    def log2_expect(self, operator: BoundaryOperator) -> float:
+        """log2 of `expect`, also for values outside float64."""
+        value = self._value(operator)
+        if not value > 0:
+            raise ValueError(
+                f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
+                "round-off, so it has no logarithm: use expect"
+            )
+        return float(self._evaluate(lambda: [log2(self._average(operator))])[0])
+
+    def deviation(self, operator: BoundaryOperator, reference: str | None = None) -> float:
+        """value / Haar value − 1, without cancellation.
+
+        ``reference`` is ``"haar"``, or ``"parity"`` for Haar states of definite parity.
+        """
+        self._check(operator)
+        haar = self._haar(self._has_parity(reference))
+        if haar._value(operator).is_zero():
+            raise ValueError(f"the Haar value of {operator!r} is zero, so it has no deviation")
+        if self._equals(haar):
+            return 0.0
+        (ball,) = self._evaluate(lambda: [self._average(operator) / haar._average(operator) - 1])
+        return small_difference(ball, f"the deviation of {operator!r}")
+
+    def _value(self, operator: BoundaryOperator) -> arb:
+        self._check(operator)
+        return self._evaluate(lambda: [self._average(operator)])[0]
+
+    def _check(self, operator: object) -> None:
+        if not isinstance(operator, BoundaryOperator):
+            raise TypeError(
+                f"expected a boundary operator such as rt.IPR() or "
+                f"rt.BoundaryOperator.from_mpo(mpo), not {operator!r:.80}"
+            )
+        if operator.copies != self.copies:
+            raise ValueError(
+                f"{operator!r} acts on {operator.copies} copies, but this is an average of "
+                f"{self.copies}. Purity, IPR and FramePotential take copies={self.copies}."
+            )
+
+    def _has_parity(self, reference: str | None) -> bool:
+        name = self.reference if reference is None else reference
+        return checked_choice("reference", name, REFERENCES) == "parity"
+
+    @abstractmethod
+    def _average(self, operator: BoundaryOperator) -> arb:
+        """The operator's average at the current precision."""
+
+    @abstractmethod
+    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        """Run ``compute`` at the precision that it needs."""
+
+    @abstractmethod
+    def _haar(self, parity: bool) -> Average:
+        """The same average for Haar states."""
+
+    @abstractmethod
+    def _equals(self, haar: Average) -> bool:
+        """Whether this is known to be that very average, so that differences are exactly zero."""
+
+
+def small_difference(ball: arb, what: str) -> float:
+    """Round a difference of nearly equal numbers, with a warning if round-off is most of it."""
+    if not ball.is_exact() and ball.rel_accuracy_bits() < 7:
+        warnings.warn(
+            f"{what} is {float(ball):.1e}, with an estimated round-off error of "
+            f"{float(ball.rad()):.0e}",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return to_float(ball, what, "log2_expect")

@@ -1,0 +1,81 @@
+"""From whatever holds a user's state to an MPS."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+import quimb.tensor as qtn
+
+from replica_tn.states import libraries, networks
+from replica_tn.states.arrays import Chain, build_mps, from_site_arrays, from_vector
+from replica_tn.states.canonical import CanonicalMPS, canonicalise, left_canonicalise
+
+
+def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
+    """The state as a new open quimb MPS, with the same amplitudes and norm.
+
+    ``obj`` is a quimb MPS, circuit or other state network; a TeNPy MPS; Qiskit Aer's
+    ``(gammas, lambdas)`` or a ``Statevector``; a dense vector; or a list with one array per site.
+
+    The axes of bare arrays are read as (left, physical, right) wherever the shapes allow it, and
+    otherwise in the one order that fits. ``layout``, such as ``"lrp"``, gives the order. Pass it
+    if all bonds are 2, since then every order fits.
+    """
+    return checked_mps(read_chain(obj, layout))
+
+
+def checked_mps(chain: Chain) -> qtn.MatrixProductState:
+    """The chain as a quimb MPS, unless its amplitudes cancel to zero."""
+    left_canonicalise(chain.tensors)
+    return build_mps(*chain)
+
+
+def canonical_state(obj: object) -> CanonicalMPS:
+    """Anything that `as_mps` takes, normalised and in canonical form."""
+    return obj if isinstance(obj, CanonicalMPS) else canonicalise(read_chain(obj).tensors)
+
+
+def read_chain(obj: Any, layout: str | None = None) -> Chain:
+    """Choose the reader for ``obj``."""
+    if isinstance(obj, np.ndarray) and obj.ndim and (obj.dtype == object or _is_stack(obj)):
+        obj = list(obj)
+    is_list = isinstance(obj, list | tuple) and not libraries.is_aer(obj)
+    if is_list and not (obj and all(isinstance(entry, numbers.Number) for entry in obj)):
+        if obj and all(isinstance(entry, qtn.Tensor) for entry in obj):
+            return read_chain(qtn.TensorNetwork(obj), layout)
+        return from_site_arrays(obj, layout)
+    if layout is not None:
+        raise ValueError("layout is only for a list of bare arrays: this state names its own axes")
+    if is_list or isinstance(obj, np.ndarray):
+        return from_vector(obj)
+    if isinstance(obj, CanonicalMPS):
+        return Chain(list(obj.tensors))
+    if networks.is_quimb(obj):
+        return networks.to_chain(networks.read_network(obj))
+    if libraries.is_aer(obj):
+        return libraries.from_aer(obj)
+    if libraries.comes_from(obj, "tenpy", "UniformMPS"):
+        raise ValueError("this TeNPy MPS is infinite, but a finite MPS is needed")
+    if libraries.comes_from(obj, "tenpy", "MPS"):
+        return libraries.from_tenpy(obj)
+    if libraries.comes_from(obj, "qiskit", "Statevector"):
+        return libraries.from_statevector(obj)
+    raise TypeError(f"a {type(obj).__name__} is not a state. {_advice(obj)}")
+
+
+def _is_stack(array: np.ndarray[Any, Any]) -> bool:
+    """Site tensors of one shape, stacked. With all axes of size 2 it is read as amplitudes."""
+    return array.ndim == 4 and set(array.shape) != {2}
+
+
+def _advice(obj: object) -> str:
+    if isinstance(obj, str | os.PathLike | np.lib.npyio.NpzFile):
+        return "Read a file with rt.load_mps(path)."
+    if type(obj).__name__ in ("MPO", "Operator", "DensityMatrix", "SparsePauliOp"):
+        return "It is an operator, and a pure state is needed."
+    if hasattr(obj, "sample") and hasattr(obj, "moment_mpo"):
+        return "It is an ensemble: draw a state from it with .sample(seed)."
+    return "Pass a quimb or TeNPy MPS, Aer's (gammas, lambdas), a vector or a list of arrays."

@@ -1,0 +1,257 @@
+"""States held as quimb networks: an MPS in any arrangement, a circuit's state, a PEPS.
+
+Everything goes by index names, never by axis order or by the order in which tensors are stored.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import cotengra as ctg
+import numpy as np
+import quimb.tensor as qtn
+
+from replica_tn.machine import require_memory
+from replica_tn.numerics.scaled import Array, strip_exponent
+from replica_tn.states.arrays import Chain, from_vector, numeric, with_factor
+from replica_tn.states.canonical import left_canonicalise, split
+
+_DENSE_QUBITS = 26  # the most that are contracted to a vector on the way to an MPS
+
+
+@dataclass(frozen=True, eq=False)
+class StateNetwork:
+    """A checked copy of a user's network. ``physical`` is in Jordan-Wigner order."""
+
+    network: qtn.TensorNetwork
+    physical: tuple[str, ...]
+    site_tags: tuple[str, ...] = ()
+
+    @property
+    def n_qubits(self) -> int:
+        return len(self.physical)
+
+    def sites(self) -> list[int]:
+        """The site of each tensor: by its physical index, its site tag, or its nearest neighbour."""
+        by_index = {index: site for site, index in enumerate(self.physical)}
+        by_tag = {tag: site for site, tag in enumerate(self.site_tags)}
+        found = {}
+        for key, tensor in self.network.tensor_map.items():
+            sites = [by_index[index] for index in tensor.inds if index in by_index]
+            if sites := sites or [by_tag[tag] for tag in tensor.tags if tag in by_tag]:
+                found[key] = min(sites)
+        queue = deque(found)
+        while queue:
+            key = queue.popleft()
+            for index in self.network.tensor_map[key].inds:
+                for other in self.network.ind_map[index]:
+                    if other not in found:
+                        found[other] = found[key]
+                        queue.append(other)
+        return [found.get(key, 0) for key in self.network.tensor_map]
+
+
+def is_quimb(obj: object) -> bool:
+    """Whether `read_network` is the reader for ``obj``."""
+    return isinstance(obj, qtn.TensorNetwork | qtn.Tensor | qtn.CircuitBase)
+
+
+def read_network(obj: Any) -> StateNetwork:
+    """Check a quimb circuit, network or tensor, and copy it in double precision."""
+    source = obj.psi if isinstance(obj, qtn.CircuitBase) else obj
+    source = source.as_network() if isinstance(source, qtn.Tensor) else source
+    if hasattr(source, "upper_ind_id"):
+        raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed")
+    physical, site_tags = _labels(source)
+    if not physical:
+        raise ValueError("the state is empty: it has no open index")
+    state = StateNetwork(source, physical, site_tags)
+    for site, index in enumerate(physical):
+        if index not in source.ind_map:
+            raise ValueError(f"site {site} is missing: the network has no index {index!r}")
+    tensors, sizes = [], {}  # type: tuple[list[qtn.Tensor], dict[str, tuple[int, int]]]
+    for site, tensor in zip(state.sites(), source.tensors, strict=True):
+        data = numeric(tensor.data, f"a tensor at site {site}")
+        for index, size in zip(tensor.inds, data.shape, strict=True):
+            other_size, other_site = sizes.setdefault(index, (size, site))
+            if size != other_size:
+                raise ValueError(
+                    f"mismatched bonds: index {index!r} has dimension {other_size} at site "
+                    f"{other_site}, but {size} at site {site}"
+                )
+        tensors.append(qtn.Tensor(data, tensor.inds, tensor.tags))
+    for site, index in enumerate(physical):
+        if sizes[index][0] != 2:
+            raise ValueError(f"site {site} has local dimension {sizes[index][0]}, but qubits have 2")
+    network = qtn.TensorNetwork(tensors)
+    for index in set(network.outer_inds()) - set(physical):
+        if sizes[index][0] > 1:
+            raise ValueError(
+                f"site {sizes[index][1]} has an extra open index {index!r}, as in an operator "
+                "or a segment: a state has only its physical indices open"
+            )
+        network.isel_({index: 0})
+    if not np.isfinite(source.exponent):
+        raise ValueError(f"the network's exponent is {source.exponent}: it is zero, NaN or inf")
+    network.exponent = float(np.real(source.exponent))
+    return StateNetwork(network, physical, site_tags)
+
+
+def from_chain(tensors: tuple[Array, ...]) -> StateNetwork:
+    """The network of tensors [left, physical, right]."""
+    network = qtn.TensorNetwork(
+        qtn.Tensor(tensor, (f"v{site}", f"k{site}", f"v{site + 1}"))
+        for site, tensor in enumerate(tensors)
+    )
+    network.isel_({"v0": 0, f"v{len(tensors)}": 0})
+    return StateNetwork(network, tuple(f"k{site}" for site in range(len(tensors))))
+
+
+def _labels(source: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The physical indices and site tags, in the order of their labels. A lattice goes by rows."""
+    if hasattr(source, "site_ind_id"):
+        sites = list(source.sites)
+        try:
+            sites.sort()
+        except TypeError as error:
+            raise ValueError("the sites cannot be sorted, so they have no qubit order") from error
+        return tuple(map(source.site_ind, sites)), tuple(map(source.site_tag, sites))
+    indices = [index for index in source.outer_inds() if source.ind_size(index) > 1]
+    patterns = sorted({re.sub(r"\d+", "{}", index) for index in indices})
+    if len(patterns) > 1:
+        raise ValueError(
+            f"the open indices follow several patterns ({', '.join(patterns[:3])}), as in an "
+            "operator. For a state, name them k0, k1, … to give the order of the qubits."
+        )
+    return tuple(sorted(indices, key=lambda name: [*map(int, re.findall(r"\d+", name))])), ()
+
+
+def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:
+    """The same state as an open MPS, exactly. An open MPS keeps its tensors."""
+    order = path_order(state)
+    if order is None:
+        chain = _contract(state, budget)
+    else:
+        chain = Chain(_along_path(state, order))
+        if order != sorted(order):
+            chain = _sort_sites(chain.tensors, order)
+    return Chain(chain.tensors, chain.exponent + state.network.exponent)
+
+
+def path_order(state: StateNetwork) -> list[int] | None:
+    """If the network is an open chain of one tensor per qubit, the qubits in chain order."""
+    holders = [state.network.ind_map[index] for index in state.physical]
+    site_of = {key: site for site, keys in enumerate(holders) for key in keys}
+    if not state.network.num_tensors == len(site_of) == sum(map(len, holders)) == state.n_qubits:
+        return None
+    neighbours: list[set[int]] = [set() for _ in holders]
+    for index in state.network.inner_inds():
+        ends = [site_of[key] for key in state.network.ind_map[index]]
+        if len(ends) != 2:
+            return None
+        neighbours[ends[0]].add(ends[1])
+        neighbours[ends[1]].add(ends[0])
+    order: dict[int, None] = {}
+    for site in range(state.n_qubits):
+        ahead = {site} if len(neighbours[site]) < 2 and site not in order else set()
+        while ahead:
+            if len(ahead) > 1:
+                return None
+            order[site := ahead.pop()] = None
+            ahead = {other for other in neighbours[site] if other not in order}
+    is_path = len(order) == state.n_qubits and max(map(len, neighbours)) <= 2
+    return list(order) if is_path else None
+
+
+def _along_path(state: StateNetwork, order: list[int]) -> list[Array]:
+    tensors = []
+    left: list[str] = []
+    for site in order:
+        index = state.physical[site]
+        (key,) = state.network.ind_map[index]
+        tensor = state.network.tensor_map[key]
+        right = [other for other in tensor.inds if other != index and other not in left]
+        array = np.asarray(tensor.transpose(*left, index, *right).data)
+        tensors.append(array.reshape(math.prod(array.shape[: len(left)]), 2, -1))
+        left = right
+    return tensors
+
+
+def _sort_sites(tensors: list[Array], order: list[int]) -> Chain:
+    """Swap neighbours until the qubits are in order. Each pass runs against the one before."""
+    tensors, log10_norm = left_canonicalise(tensors)
+    keys, n_passes = list(order), 0
+    while n_passes % 2 or keys != sorted(keys):
+        tensors = [tensor.transpose(2, 1, 0) for tensor in reversed(tensors)]
+        keys = [-key for key in reversed(keys)]
+        for j in range(len(tensors) - 1):
+            size = 64 * len(tensors[j]) * tensors[j + 1].shape[2]
+            if size > 2**20:
+                require_memory(10 * size, "reordering this MPS", "Relabel its sites in chain order.")
+            pair = np.tensordot(tensors[j], tensors[j + 1], 1)
+            if keys[j] > keys[j + 1]:
+                pair, keys[j], keys[j + 1] = pair.transpose(0, 2, 1, 3), keys[j + 1], keys[j]
+            isometry, rest = split(pair.reshape(2 * len(pair), -1))
+            tensors[j : j + 2] = isometry.reshape(len(pair), 2, -1), rest.reshape(len(rest), 2, -1)
+        n_passes += 1
+    return with_factor(Chain(tensors), log10_norm)
+
+
+def _contract(state: StateNetwork, budget: int | None) -> Chain:
+    """Zip the network up site by site, or through the dense vector where that is smaller."""
+    sizes = state.network.ind_sizes()
+    groups: list[list[qtn.Tensor]] = [[] for _ in state.physical]
+    for site, tensor in zip(state.sites(), state.network.tensors, strict=True):
+        groups[site].append(tensor)
+    last_use = {index: site for site, group in enumerate(groups) for t in group for index in t.inds}
+    last_use |= {index: site for site, index in enumerate(state.physical)}
+    cuts: list[list[str]] = [[]]  # the indices that are open after each site
+    peak, bond = 0, 1
+    for site, group in enumerate(groups):
+        indices = dict.fromkeys(cuts[-1] + [index for tensor in group for index in tensor.inds])
+        cuts.append([index for index in indices if last_use[index] > site])
+        width = math.prod(sizes[index] for index in cuts[-1])
+        peak, bond = max(peak, 2 * bond * width), min(2 * bond, width)
+    if state.n_qubits <= _DENSE_QUBITS and peak > 4 * 2**state.n_qubits:
+        vector, exponent = _contract_group(state.network.tensors, state.physical, budget)
+        return with_factor(from_vector(vector.ravel()), exponent)
+    _require(peak, budget)
+    tensors, exponent = [], 0.0
+    carry = qtn.Tensor(np.ones(1), [qtn.rand_uuid()])
+    for index, group, cut in zip(state.physical, groups, cuts[1:], strict=True):
+        left = carry.inds[0]
+        array, factor = _contract_group([carry, *group], (left, index, *cut), budget)
+        isometry, rest = np.linalg.qr(array.reshape(2 * len(array), -1))
+        tensors.append(isometry.reshape(len(array), 2, -1))
+        carry = qtn.Tensor(rest.reshape(-1, *array.shape[2:]), [left, *cut])
+        exponent += factor
+    tensors[-1] = tensors[-1] * carry.data.item()
+    return with_factor(Chain(tensors), exponent)
+
+
+def _contract_group(
+    tensors: list[qtn.Tensor], output: tuple[str, ...], budget: int | None
+) -> tuple[Array, float]:
+    """The contraction, and log10 of the factor that was taken out of it."""
+    arrays, exponents = zip(*(strip_exponent(tensor.data) for tensor in tensors), strict=True)
+    search = ctg.RandomGreedyOptimizer(max_repeats=16, seed=0, parallel=False)
+    tree = ctg.array_contract_tree(
+        [tensor.inds for tensor in tensors],
+        output,
+        shapes=[array.shape for array in arrays],
+        optimize=search if len(tensors) > 8 else "greedy",
+    )
+    _require(tree.max_size(), budget)
+    array, exponent = tree.contract(arrays, strip_exponent=True, check_zero=True)
+    if not array.any():
+        raise ValueError("the state is zero: its network contracts to nothing")
+    return array, float(exponent) + sum(exponents) * math.log10(2)
+
+
+def _require(n_entries: int, budget: int | None) -> None:
+    advice = "Build the state as an MPS, for a circuit with quimb's CircuitMPS."
+    require_memory(64 * n_entries, "turning this network into an MPS", advice, budget)
