@@ -2,11 +2,18 @@
 
 from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
 from replica_tn.contraction.layers import input_layer, replica_network
+from replica_tn.covariance import covariance_matrix, faf
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import AccuracyWarning
+from replica_tn.files.storage import load_mps, save_mps
+from replica_tn.limits import crossover_bond_dim, thermodynamic_limit
+from replica_tn.moments import moment
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential, StabilizerPurity
+from replica_tn.orders import compare_orders
+from replica_tn.sampling import sample_twirl
+from replica_tn.scans.grid import scan
 from replica_tn.states.convert import as_mps
 from replica_tn.twirling import plan, twirl
 
@@ -20,10 +27,20 @@ __all__ = [
     "RandomMPS",
     "StabilizerPurity",
     "as_mps",
+    "compare_orders",
     "counting_mpo",
+    "covariance_matrix",
+    "crossover_bond_dim",
+    "faf",
     "input_layer",
+    "load_mps",
+    "moment",
     "pairing_mpo",
     "plan",
     "replica_network",
+    "sample_twirl",
+    "save_mps",
+    "scan",
+    "thermodynamic_limit",
     "twirl",
 ]

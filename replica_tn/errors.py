@@ -32,6 +32,13 @@ def checked_int(name: str, value: object, low: int, high: int | None = None) -> 
     return number
 
 
+def checked_positive(name: str, value: object) -> float:
+    """Return ``value`` as a positive float, or raise an error that says so."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
 def checked_choice(name: str, value: object, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of ``choices``, or raise an error that lists them."""
     if not isinstance(value, str) or value not in choices:

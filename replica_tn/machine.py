@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 import os
 import re
@@ -26,17 +27,21 @@ def memory_budget(memory_limit: float | str | None = None) -> int:
     """The bytes that a job may use: ``memory_limit`` if given, else 80% of the free memory."""
     if memory_limit is None:
         return int(0.8 * _free_memory())
+    return parse_bytes("memory_limit", memory_limit)
+
+
+def parse_bytes(name: str, value: object) -> int:
+    """A number of bytes, or a size such as ``"4GB"``."""
     size = 0.0
-    if isinstance(memory_limit, str):
+    if isinstance(value, str):
         pattern = r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*((?:[kmgt]i?)?)b?\s*"
-        if match := re.fullmatch(pattern, memory_limit.lower()):
+        if match := re.fullmatch(pattern, value.lower()):
             size = float(match[1]) * _UNITS[match[2]]
-    elif isinstance(memory_limit, numbers.Real) and not isinstance(memory_limit, bool):
-        size = float(memory_limit)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        size = float(value)
     if not 1 <= size < float("inf"):
         raise ValueError(
-            f"memory_limit must be a positive number of bytes or a size such as '4GB', "
-            f"not {memory_limit!r}"
+            f"{name} must be a positive number of bytes or a size such as '4GB', not {value!r}"
         )
     return int(size)
 
@@ -71,6 +76,11 @@ def format_bytes(n_bytes: int) -> str:
         if n_bytes < 999.5 * 1000**power:
             return f"{n_bytes / 1000**power:.3g} {unit}"
     return f"2^{int(n_bytes).bit_length()} B"
+
+
+def format_count(count: int) -> str:
+    """``count`` in scientific notation, however large."""
+    return f"{count:.2e}" if count < 10**300 else f"1e+{math.log10(count):.0f}"
 
 
 @functools.cache

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from replica_tn.commutant.weights import MAX_DEGREE
+from replica_tn.commutant.weights import MAX_DEGREE, FloatWeights
 from replica_tn.contraction.accuracy import float_weights
 from replica_tn.contraction.layers import InputLayer, Source, read_source
-from replica_tn.contraction.network import WeightNetwork
+from replica_tn.contraction.network import WeightNetwork, squared_norm
 from replica_tn.contraction.sweep import Sweep
 from replica_tn.contraction.transfer import ensemble_weights, transfer_memory
 from replica_tn.contraction.trees import choose_tree
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError, checked_choice, checked_int
-from replica_tn.machine import format_bytes, memory_budget, require_memory
+from replica_tn.machine import format_bytes, format_count, memory_budget, require_memory
 from replica_tn.states.canonical import CanonicalMPS, canonicalise, truncate
 from replica_tn.states.networks import StateNetwork, to_chain
 
@@ -57,11 +56,12 @@ class Plan:
 
     def __str__(self) -> str:
         slices = f", in {self.n_slices:,} slices" if self.n_slices > 1 else ""
+        memory, limit = format_bytes(self.peak_memory), format_bytes(self.memory_limit)
         lines = [
             f"source       {self.source}",
             f"method       {self.method}{slices}",
             f"flops        {format_count(self.flops)}",
-            f"peak memory  {format_bytes(self.peak_memory)} (limit {format_bytes(self.memory_limit)})",
+            f"peak memory  {memory} (limit {limit})",
         ]
         if self.fidelity < 1:
             lines.append(f"fidelity     {self.fidelity:.12g}")
@@ -76,11 +76,6 @@ class Plan:
         require_memory(self.peak_memory, job, self._advice, self.memory_limit)
         if not self.fits:
             raise TooLargeError(f"{job} would take years. {self._advice}")
-
-
-def format_count(count: int) -> str:
-    """``count`` in scientific notation, however large."""
-    return f"{count:.2e}" if count < 10**300 else f"1e+{math.log10(count):.0f}"
 
 
 def describe(source: Source) -> str:
@@ -117,7 +112,9 @@ class Request:
     ) -> Request:
         method = checked_choice("method", method, METHODS)
         if optimize is not None and method == "sweep":
-            raise ValueError("optimize chooses the order of method='network'; the sweep has its own")
+            raise ValueError(
+                "optimize chooses the order of method='network'; the sweep has its own"
+            )
         budget = memory_budget(memory_limit)
         read, fidelity = read_source(source), 1.0
         top = 2 * read.n_qubits
@@ -178,13 +175,19 @@ def _network_plan(request: Request) -> Plan:
     network = WeightNetwork(InputLayer.of(source, 2), 0, request.max_degree)
     shape, inputs = network.shape(), network.input_bytes()
     tree = choose_tree(shape, request.optimize, request.budget - inputs)
+
+    def run(progress: bool | None, executor: Any) -> FloatWeights:
+        if isinstance(source, StateNetwork):
+            squared_norm(InputLayer.of(source, 1), request.budget)
+        return float_weights(source, request.budget, network.weights(tree, progress, executor))
+
     return Plan(
         describe(source),
         "network",
         shape.flops(tree),
         shape.peak_memory(tree) + inputs,
         request.budget,
-        lambda *how: float_weights(source, request.budget, network.weights(tree, *how)),
+        run,
         advice,
         tree.nslices,
         request.fidelity,
@@ -204,5 +207,7 @@ def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
         f"Degrees up to {MAX_DEGREE:,} can be computed: enough for FAF and small purities.",
     )
     if degree > MAX_DEGREE:
-        return replace(plan, memory_limit=min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE)))
+        return replace(
+            plan, memory_limit=min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE))
+        )
     return plan

@@ -29,20 +29,26 @@ class Average(ABC):
 
     def log2_expect(self, operator: BoundaryOperator) -> float:
         """log2 of `expect`, also for values outside float64."""
-        value = self._value(operator)
+        check_operator(operator, self.copies)
+
+        def compute() -> list[arb]:
+            value = self._average(operator)
+            return [value, log2(value) if value > 0 else arb(0)]
+
+        value, logarithm = self._evaluate(compute)
         if not value > 0:
             raise ValueError(
                 f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
                 "round-off, so it has no logarithm: use expect"
             )
-        return float(self._evaluate(lambda: [log2(self._average(operator))])[0])
+        return float(logarithm)
 
     def deviation(self, operator: BoundaryOperator, reference: str | None = None) -> float:
         """value / Haar value − 1, without cancellation.
 
         ``reference`` is ``"haar"``, or ``"parity"`` for Haar states of definite parity.
         """
-        self._check(operator)
+        check_operator(operator, self.copies)
         haar = self._haar(self._has_parity(reference))
         if haar._value(operator).is_zero():
             raise ValueError(f"the Haar value of {operator!r} is zero, so it has no deviation")
@@ -52,20 +58,8 @@ class Average(ABC):
         return small_difference(ball, f"the deviation of {operator!r}")
 
     def _value(self, operator: BoundaryOperator) -> arb:
-        self._check(operator)
+        check_operator(operator, self.copies)
         return self._evaluate(lambda: [self._average(operator)])[0]
-
-    def _check(self, operator: object) -> None:
-        if not isinstance(operator, BoundaryOperator):
-            raise TypeError(
-                f"expected a boundary operator such as rt.IPR() or "
-                f"rt.BoundaryOperator.from_mpo(mpo), not {operator!r:.80}"
-            )
-        if operator.copies != self.copies:
-            raise ValueError(
-                f"{operator!r} acts on {operator.copies} copies, but this is an average of "
-                f"{self.copies}. Purity, IPR and FramePotential take copies={self.copies}."
-            )
 
     def _has_parity(self, reference: str | None) -> bool:
         name = self.reference if reference is None else reference
@@ -86,6 +80,20 @@ class Average(ABC):
     @abstractmethod
     def _equals(self, haar: Average) -> bool:
         """Whether this is known to be that very average, so that differences are exactly zero."""
+
+
+def check_operator(operator: object, copies: int) -> None:
+    """Refuse what is no boundary operator on ``copies`` copies."""
+    if not isinstance(operator, BoundaryOperator):
+        raise TypeError(
+            f"expected a boundary operator such as rt.IPR() or "
+            f"rt.BoundaryOperator.from_mpo(mpo), not {operator!r:.80}"
+        )
+    if operator.copies != copies:
+        raise ValueError(
+            f"{operator!r} acts on {operator.copies} copies, but this is an average of "
+            f"{copies}. Purity, IPR and FramePotential take copies={copies}."
+        )
 
 
 def small_difference(ball: arb, what: str) -> float:

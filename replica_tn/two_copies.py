@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from replica_tn.commutant import sectors
 from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.weights import FloatWeights, Weights, haar_weights
-from replica_tn.errors import TooLargeError
+from replica_tn.errors import AccuracyWarning, TooLargeError
 from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.purity import block_purities
@@ -116,9 +117,13 @@ class Twirl(Average):
         return self._source.exact(self.max_degree)
 
     def page_curve(self) -> NDArray[np.float64]:
-        """The annealed Rényi-2 entropy −log2 E[Tr ρ_m²] of the first m = 0…N qubits, in bits."""
-        half = self._evaluate(lambda: [-log2(purity) for purity in block_purities(self._capped)])
-        return np.array([float(half[min(m, self.n_qubits - m)]) for m in range(self.n_qubits + 1)])
+        """The annealed Rényi-2 entropy −log2 E[Tr ρ_m²] of the first m = 0…N qubits, in bits.
+
+        It is symmetric about N/2 only with definite parity: the odd strings on the last qubits
+        carry a Jordan-Wigner string, and those on the first do not.
+        """
+        curve = self._evaluate(lambda: [-log2(purity) for purity in block_purities(self._capped)])
+        return np.array([float(entropy) for entropy in curve])
 
     def trace_distance(self, reference: str | None = None) -> float:
         """½ ‖twirled state − Haar moment‖₁ = ½ Σ_p |q_p − q_p^Haar|."""
@@ -136,7 +141,10 @@ class Twirl(Average):
         return _Capped(self.n_qubits, self._source, self.max_degree)
 
     def _all_weights(self) -> list[arb]:
-        return self._source.up_to(self.max_degree)
+        weights = self._source.up_to(self.max_degree)
+        if isinstance(self._source, FloatWeights):
+            _warn_of_lost_digits(weights)
+        return weights
 
     def _all_sectors(self) -> list[arb]:
         self._capped.require(2 * self.n_qubits)
@@ -169,6 +177,19 @@ class Twirl(Average):
 def closed_form(weights: Weights) -> Twirl:
     """The twirl of a reference ensemble."""
     return Twirl(weights.n_qubits, "closed form", 2 * weights.n_qubits, weights)
+
+
+def _warn_of_lost_digits(weights: Sequence[arb]) -> None:
+    """Name a weight that is clearly not zero, but so small by cancellation that it lacks digits."""
+    for degree, weight in enumerate(weights):
+        if 7 < weight.rel_accuracy_bits() < 27:
+            warnings.warn(
+                f"w_{degree} is small by cancellation, and has only about "
+                f"{weight.rel_accuracy_bits() * 3 // 10} correct digits",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _floats(balls: Sequence[arb], symbol: str, instead: str) -> NDArray[np.float64]:

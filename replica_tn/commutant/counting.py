@@ -18,7 +18,7 @@ from replica_tn.numerics.scaled import Array
 
 
 def counting_matrix(by_pauli: Array) -> Array:
-    """[(left label, new parity), (right label, old parity), power of u] from [pauli, left, right]."""
+    """From [pauli, left, right] to [(left, new parity), (right, old parity), power of u]."""
     _, n_left, n_right = by_pauli.shape
     matrix = np.zeros((n_left, 2, n_right, 2, 2), object)
     for count, pauli, new_count in moves(2, 3):

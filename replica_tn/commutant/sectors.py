@@ -20,7 +20,9 @@ from flint import arb, ctx, fmpz, fmpz_poly
 from replica_tn.commutant.automaton import PAULI_PAIRS, PAULIS, pairing_sign
 from replica_tn.numerics.balls import binomials, power_of_two
 
-BELL_STATES = np.array([(pauli * (1j if i == 2 else 1)).real.ravel() for i, pauli in enumerate(PAULIS)])
+BELL_STATES = np.array(
+    [(pauli * (1j if i == 2 else 1)).real.ravel() for i, pauli in enumerate(PAULIS)]
+)
 """√2 times the Bell states [state, two copies]: the Pauli matrices, read as real vectors."""
 
 BELL_SIGNS = np.einsum("bi,pij,bj->bp", BELL_STATES, PAULI_PAIRS[1:], BELL_STATES).astype(int) // 2

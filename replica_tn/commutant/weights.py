@@ -135,7 +135,9 @@ class GaussianWeights(Weights):
         return [arb(0) if n % 2 else row[n // 2] for n in range(degree + 1)]
 
     def exact(self, degree: int) -> list[Fraction]:
-        return [Fraction(0 if n % 2 else math.comb(self.n_qubits, n // 2)) for n in range(degree + 1)]
+        return [
+            Fraction(0 if n % 2 else math.comb(self.n_qubits, n // 2)) for n in range(degree + 1)
+        ]
 
     def sectors(self) -> list[arb]:
         check_degree(2 * self.n_qubits)

@@ -30,12 +30,17 @@ def float_weights(
     if norm <= 0:
         raise ValueError("the state is zero: its network contracts to round-off")
     values = Scaled.of(np.maximum(raw.mantissa / norm, 0), raw.exponent - norm_exponent)
-    terms = values if terms is None else Scaled.of(terms.mantissa / norm, terms.exponent - norm_exponent)
+    terms = (
+        values
+        if terms is None
+        else Scaled.of(terms.mantissa / norm, terms.exponent - norm_exponent)
+    )
     relative = 2e-16 * (4 + math.sqrt(n_qubits))
     if len(values.exponent) == 2 * n_qubits + 1:
         relative = max(relative, _checked_sum_rule(values, n_qubits))
         top = parity_weight(source, budget)
-        values.mantissa[-1:], values.exponent[-1:] = top.mantissa, top.exponent
+        for part in (values, terms):
+            part.mantissa[-1:], part.exponent[-1:] = top.mantissa, top.exponent
     log2_weights = values.log2()
     both = Scaled.concatenate([values, terms])
     scale = both.gathered(np.tile(np.arange(len(log2_weights)), 2), len(log2_weights))

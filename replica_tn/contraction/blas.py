@@ -18,7 +18,7 @@ from replica_tn.numerics.scaled import Array
 llvmlite.binding.add_symbol(
     "replica_tn_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 )
-_dgemm = types.ExternalFunction("replica_tn_dgemm", types.void(*[types.voidptr] * 13))
+_dgemm: Any = types.ExternalFunction("replica_tn_dgemm", types.void(*[types.voidptr] * 13))
 
 _NO_TRANSPOSE = ord("N")
 _TINY = 128  # below this many multiplications, a plain loop beats the call

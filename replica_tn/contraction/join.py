@@ -51,7 +51,9 @@ def join(left: Environments, right: Environments, max_degree: int) -> tuple[Scal
                     size,  # the middle count is its own mirror, and must not be added twice
                     joined_degree(
                         2 * left.n_sites - left_counts if mirror_left else left_counts,
-                        2 * right.n_sites - right_counts if mirror_left != mirrored else right_counts,
+                        2 * right.n_sites - right_counts
+                        if mirror_left != mirrored
+                        else right_counts,
                         left.n_sites,
                     ),
                 ).ravel()

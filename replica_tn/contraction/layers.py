@@ -65,12 +65,13 @@ class InputLayer:
     n_qubits: int
     copies: int
     is_chain: bool
+    is_averaged: bool = False
 
     @classmethod
     def of(cls, source: Source, copies: int) -> InputLayer:
         if isinstance(source, RandomMPS):
             nodes = _chain_nodes(moment_tensors(source, copies), copies, "m", "kb", "INPUT")
-            return cls(tuple(nodes), source.n_qubits, copies, True)
+            return cls(tuple(nodes), source.n_qubits, copies, is_chain=True, is_averaged=True)
         is_chain = isinstance(source, CanonicalMPS)
         if isinstance(source, CanonicalMPS):
             state = networks.from_chain(source.tensors)
@@ -98,7 +99,9 @@ class InputLayer:
         return [*self.nodes, *_chain_nodes(tensors, self.copies, "w", "bk", tag, counter)]
 
 
-def replica_network(source: object, mpo: qtn.MatrixProductOperator | None = None) -> qtn.TensorNetwork:
+def replica_network(
+    source: object, mpo: qtn.MatrixProductOperator | None = None
+) -> qtn.TensorNetwork:
     """The quimb network of Tr[mpo · ρ^⊗k], for a state or a `RandomMPS`.
 
     Without ``mpo`` it is closed by `counting_mpo`, and contracts to the weights w_n on its open
@@ -168,6 +171,8 @@ def _to_quimb(nodes: Sequence[Node], layer: InputLayer) -> qtn.TensorNetwork:
     if not layer.is_chain:  # an open MPS is normalised already
         one_copy = build([node for node in layer.nodes if "COPY0" in node.tags])
         one_copy.reindex_({f"b{site}.0": f"k{site}.0" for site in range(layer.n_qubits)})
-        norm, exponent = one_copy.contract(all, output_inds=(), optimize="greedy", strip_exponent=True)
+        norm, exponent = one_copy.contract(
+            all, output_inds=(), optimize="greedy", strip_exponent=True
+        )
         network.exponent = -layer.copies * (exponent + math.log10(abs(norm)))
     return network

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
 from replica_tn.parallel import run_tasks
 from replica_tn.progress import progress_bar, shows_progress
 from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.networks import ROUNDING_PROBE, check_not_round_off
 
 _MAX_TASKS = 64
 _LONG_FLOPS = 1e10
@@ -66,7 +67,7 @@ class WeightNetwork:
         shapes = counting_shapes(self.layer.n_qubits, self.low, self.high)
         blanks = [np.broadcast_to(0.0, shape) for shape in shapes]
         nodes = self.layer.closed_by(blanks, "PAIRING", counter=True)
-        return Shape.of(nodes, (COUNTER,), self.layer.is_chain)
+        return Shape.of(nodes, (COUNTER,), self.layer)
 
     def input_bytes(self) -> int:
         """The memory of the tensors themselves."""
@@ -97,12 +98,25 @@ def trace_with(layer: InputLayer, tensors: Sequence[Array], budget: int, advice:
     """Tr[B ρ^⊗k] for the MPO B, as one number with its exponent."""
     stripped, exponents = zip(*map(strip_exponent, tensors), strict=True)
     nodes = layer.closed_by(stripped, "BOUNDARY")
-    shape = Shape.of(nodes, (), layer.is_chain)
+    shape = Shape.of(nodes, (), layer)
     tree = choose_tree(shape, None, budget)
     require_memory(shape.peak_memory(tree), "this contraction", advice, budget)
     value, log10_factor = contract(tree, [node.array for node in nodes], None, None)
     whole, fraction = divmod(log10_factor * math.log2(10), 1)
     return Scaled.of(value.reshape(1) * 2**fraction, int(whole) + sum(exponents))
+
+
+def squared_norm(layer: InputLayer, budget: int) -> Scaled:
+    """Tr ρ^⊗k, found twice with different rounding, to tell a state from round-off."""
+    identity = [np.eye(2**layer.copies)[None, None]] * layer.n_qubits
+    rescaled = tuple(node._replace(array=node.array * ROUNDING_PROBE) for node in layer.nodes)
+    norm, again = (
+        trace_with(replace(layer, nodes=nodes), identity, budget, "")
+        for nodes in (layer.nodes, rescaled)
+    )
+    first, second = (float(value.log2()[0]) * math.log10(2) for value in (norm, again))
+    check_not_round_off(first, second, len(rescaled))
+    return norm
 
 
 def parity_weight(source: Source, budget: int) -> Scaled:
@@ -118,10 +132,8 @@ def parity_weight(source: Source, budget: int) -> Scaled:
         return trace_with(InputLayer.of(source, 2), string, budget, "")
     else:
         layer = InputLayer.of(source, 1)
-        norm, value = (
-            trace_with(layer, [PAULIS[pauli].real[None, None]] * source.n_qubits, budget, "")
-            for pauli in (0, 3)
-        )
+        norm = squared_norm(layer, budget)
+        value = trace_with(layer, [PAULIS[3].real[None, None]] * source.n_qubits, budget, "")
         parity = Scaled.of((value.mantissa / norm.mantissa).real, value.exponent - norm.exponent)
     return Scaled.of(parity.mantissa**2, 2 * parity.exponent)
 

@@ -134,13 +134,12 @@ class Sweep:
                     flops = sum(run.half.step_flops(run.step) for run in active)
                     shares = n_threads // len(active) if flops > _WORTH_A_THREAD else 1
                     tasks = [task for run in active for task in run.next_site(shares)]
-                    jobs = [partial(t, *s, stop) for t, s in zip(tasks, spaces, strict=False)]
                     mapper = pool.map if flops > _WORTH_A_THREAD else map
-                    list(mapper(lambda job: job(), jobs))
+                    list(mapper(lambda task, space: task(*space, stop), tasks, spaces))
                     bar.update(flops)
             finally:
                 stop[0] = True  # on Ctrl-C, the threads return after their current count
-        del spaces, jobs
+        del spaces, tasks
         return join(runs[0].environments(), runs[1].environments(), self.max_degree)
 
 
@@ -158,7 +157,7 @@ class _Run:
     def finished(self) -> bool:
         return self.step == len(self.half.tensors)
 
-    def next_site(self, n_tasks: int) -> list[Callable[[Array, Array, Array], None]]:
+    def next_site(self, n_tasks: int) -> list[Callable[..., None]]:
         """Tasks that together cross the next site. Each takes a work space and the stop flag."""
         half, step = self.half, self.step
         old_dims, new_dims = half.sectors[step : step + 2]
@@ -188,7 +187,9 @@ class _Run:
         ]
 
     def _fill_mirror(self, target: int, source: int) -> None:
-        by_pair, by_entry = mirror_signs(self.half.sectors[self.step], source % 2, self.half.n_parts)
+        by_pair, by_entry = mirror_signs(
+            self.half.sectors[self.step], source % 2, self.half.n_parts
+        )
         shape = (len(by_pair), len(by_entry))
         rows, out = (self.slots[k, : shape[0] * shape[1]].reshape(shape) for k in (source, target))
         np.multiply(rows, by_entry, out=out)

@@ -14,13 +14,14 @@ import cotengra as ctg
 import numpy as np
 from cotengra.pathfinders.path_basic import ssa_to_linear
 
-from replica_tn.contraction.layers import Node
+from replica_tn.contraction.layers import InputLayer, Node
 
 MAX_SLICING_OVERHEAD = 1000
 """Slicing may multiply the flops by this much. Past it, a job counts as one that cannot fit."""
 
 _CHEAP_FLOPS = 1e8  # an order this cheap is done before a search would be
 _SEARCH_SECONDS = 20.0
+_MAX_OPTIMAL = 10  # tensors in a step; a larger step is only optimal piece by piece
 _RECONFIGURE = {"subtree_size": 8, "maxiter": 100}
 
 
@@ -34,16 +35,18 @@ class Shape:
     sites: tuple[int, ...]
     is_complex: bool
     is_chain: bool
+    is_averaged: bool
 
     @classmethod
-    def of(cls, nodes: Sequence[Node], output: tuple[str, ...], is_chain: bool) -> Shape:
+    def of(cls, nodes: Sequence[Node], output: tuple[str, ...], layer: InputLayer) -> Shape:
         return cls(
             tuple(node.indices for node in nodes),
             output,
             tuple(node.array.shape for node in nodes),
             tuple(node.site for node in nodes),
             any(np.iscomplexobj(node.array) for node in nodes),
-            is_chain,
+            layer.is_chain,
+            layer.is_averaged,
         )
 
     def tree(self, optimize: Any) -> ctg.ContractionTree:
@@ -68,7 +71,9 @@ class Shape:
                 self.inputs, self.output, shapes=self.shapes, optimize=optimize
             )
         except (KeyError, IndexError) as error:
-            raise ValueError(f"optimize={optimize!r:.60} is no known preset or valid path") from error
+            raise ValueError(
+                f"optimize={optimize!r:.60} is no known preset or valid path"
+            ) from error
 
     def flops(self, tree: ctg.ContractionTree) -> int:
         """Real floating-point operations, over all slices."""
@@ -90,7 +95,11 @@ class Shape:
 
 
 def site_by_site(shape: Shape) -> ctg.ContractionTree:
-    """From the right, one site after another, each step in its optimal order."""
+    """From the right, one site after another, each step in its optimal order.
+
+    For the ensemble a site's own tensors are joined first, into the paper's transfer matrix.
+    Its traces then cancel exactly, where another order leaves round-off in the small weights.
+    """
     sizes = dict(zip(chain(*shape.inputs), chain(*shape.shapes), strict=True))
     last_use = dict.fromkeys(shape.output, -1)
     groups: dict[int, list[int]] = {}
@@ -106,7 +115,11 @@ def site_by_site(shape: Shape) -> ctg.ContractionTree:
         terms += [shape.inputs[position] for position in groups[site]]
         kept = tuple(dict.fromkeys(i for term in terms for i in term if last_use[i] < site))
         dims = [tuple(sizes[index] for index in term) for term in terms]
-        for step in _step_path(*_numbered(terms, kept, dims)):
+        if shape.is_averaged and len(members) == 3:
+            path = ((1, 2), (0, 1))
+        else:
+            path = _step_path(*_numbered(terms, kept, dims))
+        for step in path:
             steps.append(tuple(members.pop(position) for position in sorted(step, reverse=True)))
             members.append(len(shape.inputs) + len(steps) - 1)
         terms = [kept]
@@ -196,9 +209,11 @@ def _numbered(
 
 
 @functools.lru_cache(maxsize=4096)
-def _step_path(inputs: Any, output: Any, shapes: Any) -> tuple[tuple[int, ...], ...]:
+def _step_path(inputs: Any, output: Any, shapes: Any) -> Any:
     if len(inputs) == 1:
         return ()
-    optimize = "optimal" if len(inputs) <= 10 else "greedy"
+    optimize = "optimal" if len(inputs) <= _MAX_OPTIMAL else "greedy"
     tree = ctg.array_contract_tree(inputs, output, shapes=shapes, optimize=optimize)
+    if len(inputs) > _MAX_OPTIMAL:
+        tree.subtree_reconfigure_(**_RECONFIGURE)
     return tuple(tree.get_path())

@@ -97,5 +97,3 @@ def to_float(ball: arb, what: str, instead: str) -> float:
         size = int(exponent) + int(mantissa).bit_length()
         raise FloatRangeError(f"{what} is about 2^{size}, outside float64: use {instead}")
     return value
-
-

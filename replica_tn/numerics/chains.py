@@ -19,7 +19,7 @@ def apply_power(
     multiply: Callable[[Matrix, Matrix], Matrix],
     dimension: int,
 ) -> Matrix:
-    """matrix^power · vector. Squaring costs ``dimension`` products with a vector, so it stops early."""
+    """matrix^power · vector. A squaring costs ``dimension`` steps, so the last few are plain."""
     while power > 2 * dimension:
         if power % 2:
             vector = multiply(matrix, vector)

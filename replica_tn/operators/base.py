@@ -31,6 +31,11 @@ from replica_tn.numerics.balls import (
 )
 from replica_tn.numerics.scaled import Array, Scaled
 
+NOT_HERMITIAN = (
+    "the MPO is not Hermitian: its average is complex. "
+    "Pass its Hermitian and anti-Hermitian parts as two operators."
+)
+
 
 class BoundaryOperator:
     """An operator on ``copies`` copies of the state.
@@ -39,6 +44,7 @@ class BoundaryOperator:
     """
 
     copies: int = 2
+    _is_linear = True
 
     @staticmethod
     def from_mpo(mpo: qtn.MatrixProductOperator) -> BoundaryOperator:
@@ -116,7 +122,9 @@ class _FromMPO(TensorOperator):
         self._overlaps = pauli_overlaps(tensors) if self.copies == 2 else None
 
     def __repr__(self) -> str:
-        return f"<BoundaryOperator from an MPO on {self.copies} copies of {len(self._sites)} qubits>"
+        return (
+            f"<BoundaryOperator from an MPO on {self.copies} copies of {len(self._sites)} qubits>"
+        )
 
     def coefficients(self, n_qubits: int) -> list[arb]:
         self._tensors(n_qubits)
@@ -134,13 +142,11 @@ def _from_overlaps(overlaps: Scaled) -> list[arb]:
     """c_n, the mean of 4^−N Tr[B P ⊗ P] over the strings of degree n."""
     size = len(overlaps.exponent)
     real, imaginary = (
-        Scaled.of(part, overlaps.exponent) for part in (overlaps.mantissa.real, overlaps.mantissa.imag)
+        Scaled.of(part, overlaps.exponent)
+        for part in (overlaps.mantissa.real, overlaps.mantissa.imag)
     )
     # An overlap is the size of the term that its degree adds to a Haar state's average.
     if imaginary.log2().max() > real.log2().max() - 30:
-        raise ValueError(
-            "the MPO is not Hermitian: its average is complex. "
-            "Pass its Hermitian and anti-Hermitian parts as two operators."
-        )
+        raise ValueError(NOT_HERMITIAN)
     counts = binomials(size - 1, size)
     return [total / count for total, count in zip(scaled_to_balls(real), counts, strict=True)]

@@ -61,11 +61,8 @@ class Purity(TensorOperator):
         return [power_of_two(-size) * a / total for a, total in zip(strings, totals, strict=True)]
 
     def _average(self, weights: Weights) -> arb:
-        # A pure state has the same purity on both sides, and the smaller needs fewer weights.
-        size = self._block_size(weights.n_qubits)
-        if size is not None and 2 * size > weights.n_qubits:
-            return Purity(weights.n_qubits - size)._average(weights)
-        return super()._average(weights)
+        is_everything = self._block_size(weights.n_qubits) == weights.n_qubits
+        return arb(1) if is_everything else super()._average(weights)
 
     def _tensors(self, n_qubits: int) -> list[Array]:
         cycle = permutation_operator((*range(1, self.copies), 0)).astype(float)
@@ -91,15 +88,16 @@ class Purity(TensorOperator):
 
 
 def block_purities(weights: Weights) -> list[arb]:
-    """The purities of the first m = 0…N/2 qubits, all from one product of polynomials.
+    """The purities of the first m = 0…N qubits, all from one product of polynomials.
 
     Σ_n (w_n / C(2N, n)) C(2m, n) is (2m)! times the coefficient of x^2m in e^x Σ_n w_n x^n /
     (C(2N, n) n!).
     """
-    size = 2 * (weights.n_qubits // 2) + 1
+    size = 2 * weights.n_qubits - 1  # the whole chain is pure, and needs no sum
     values = weights.up_to(size - 1)
     factorials = [arb.fac_ui(n) for n in range(size)]
     terms = zip(values, binomials(2 * weights.n_qubits, size), factorials, strict=True)
     product = arb_poly([w / (total * factorial) for w, total, factorial in terms])
     product *= arb_poly([1 / factorial for factorial in factorials])
-    return [product[n] * factorials[n] * power_of_two(-n // 2) for n in range(0, size, 2)]
+    purities = [product[n] * factorials[n] * power_of_two(-n // 2) for n in range(0, size, 2)]
+    return [*purities, arb(1)]

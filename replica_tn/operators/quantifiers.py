@@ -69,6 +69,8 @@ class FramePotential(_AnyCopies):
     4^−N Σ_n w_n² / C(2N, n). It is not linear in the state, and has no MPO of its own.
     """
 
+    _is_linear = False
+
     def mpo(self, n_qubits: int) -> qtn.MatrixProductOperator:
         raise TypeError(
             "the frame potential is not linear in the state, so it has no MPO and no fixed "
@@ -88,5 +90,5 @@ class StabilizerPurity(TensorOperator):
     copies: int = field(default=4, init=False, repr=False)
 
     def _tensors(self, n_qubits: int) -> list[Array]:
-        local = sum(functools.reduce(np.kron, [pauli] * 4) for pauli in PAULIS)
-        return [np.real(local)[None, None] / 2] * n_qubits
+        local = np.sum([functools.reduce(np.kron, [pauli] * 4) for pauli in PAULIS], axis=0)
+        return [local.real[None, None] / 2] * n_qubits

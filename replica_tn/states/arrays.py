@@ -41,7 +41,9 @@ def numeric(array: object, where: str) -> Array:
     if not np.all(np.isfinite(values)):
         raise ValueError(f"{where} holds {'NaN' if np.isnan(values).any() else 'inf'}")
     if not values.any():
-        raise ValueError(f"the state is zero: {where} {'is all zeros' if values.size else 'is empty'}")
+        raise ValueError(
+            f"the state is zero: {where} {'is all zeros' if values.size else 'is empty'}"
+        )
     return values
 
 
@@ -51,6 +53,7 @@ def build_mps(tensors: Sequence[Array], exponent: float = 0.0) -> qtn.MatrixProd
     arrays[0] = arrays[0][0]
     arrays[-1] = arrays[-1][..., 0]
     mps = qtn.MatrixProductState(arrays, shape="lpr")
+    mps.permute_arrays("lpr")  # so that as_mps(mps.arrays) is the same state
     mps.exponent = exponent
     return mps
 
@@ -66,7 +69,8 @@ def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Cha
     if not fitting:
         order = max(readings, key=lambda order: len(readings[order][0]))  # the nearest miss
         raise ValueError(f"{readings[order][1]} (reading the axes in the order {order!r})")
-    first, *others = fitting.values()
+    fitting = {order: read for order, read in fitting.items() if len(read[0]) == 1} or fitting
+    first, *others = fitting.values()  # open chains, if there are any, and else rings
     if LAYOUTS[0] not in fitting and not all(all(map(np.array_equal, first, o)) for o in others):
         raise ValueError(
             f"the shapes fit several axis orders, {' and '.join(map(repr, fitting))}, where l is "
@@ -132,8 +136,8 @@ def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:
         axes += "".join(axis for axis in "lpr" if axis not in axes)
         tensor = tensor.reshape(tensor.shape + (1,) * (3 - tensor.ndim))
         tensor = tensor.transpose([axes.index(axis) for axis in "lpr"])
-        if tensor.shape[1] != 2:
-            return result, f"{where}: its local dimension is {tensor.shape[1]}, but qubits have 2"
+        if (dimension := np.size(tensor, 1)) != 2:
+            return result, f"{where}: its local dimension is {dimension}, but qubits have 2"
         if result and result[-1].shape[2] != len(tensor):
             return result, (
                 f"mismatched bonds: site {site - 1} has a right bond of dimension "

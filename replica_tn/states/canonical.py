@@ -4,15 +4,16 @@
             │
          physical
 
-Each bond is in its Schmidt basis. A real state gets real tensors and a state of definite parity
-gets block tensors, in whatever gauge it came: both are read off the state, not off its arrays.
+Each bond is close to its Schmidt basis. A real state gets real tensors and a state of definite
+parity gets block tensors, in whatever gauge it came: both are read off the state itself.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
@@ -26,6 +27,8 @@ RANK_CUTOFF = 1e-15
 SYMMETRY_TOLERANCE = 1e-12
 """A symmetry is used if imposing it moves the normalised state by less than this."""
 
+_Z = np.diag([1.0, -1.0])
+
 
 @dataclass(frozen=True, eq=False)
 class CanonicalMPS:
@@ -37,6 +40,7 @@ class CanonicalMPS:
 
     tensors: tuple[Array, ...]
     sectors: tuple[tuple[int, ...], ...]
+    schmidt_values: tuple[Array, ...]  # of each bond, falling within each sector
 
     @property
     def n_qubits(self) -> int:
@@ -63,8 +67,11 @@ class CanonicalMPS:
         """⟨Z…Z⟩ with its exponent, since it can fall exponentially with N."""
         if self.has_parity:
             return Scaled.of(np.array([self.sectors[0][0] - self.sectors[0][1]], float))
-        environments, exponent = _parity_environments(self.tensors)
-        return Scaled.of(environments[0].real.reshape(1), exponent)
+        environment, exponent = np.ones((1, 1)), 0
+        for tensor in reversed(self.tensors):
+            environment, shift = strip_exponent(_prepend(tensor, _Z, environment))
+            exponent += shift
+        return Scaled.of(environment.real.reshape(1), exponent)
 
 
 @own_threads()  # LAPACK is faster on one thread at these sizes
@@ -77,10 +84,10 @@ def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
         if real or not is_real:
             found = _schmidt_sweep(left_canonical, ranks, real, parity, SYMMETRY_TOLERANCE)
             if found is not None:
-                return _align_with_parity(found)
+                return _unmix(found)
     found = _schmidt_sweep(left_canonical, ranks, is_real, False, np.inf)
     assert found is not None
-    return _align_with_parity(found)
+    return _unmix(found)
 
 
 @own_threads()
@@ -143,8 +150,9 @@ def left_canonicalise(tensors: Sequence[Array]) -> tuple[list[Array], float]:
 
 def split(matrix: Array) -> tuple[Array, Array]:
     """matrix = isometry @ rest, through as few states as round-off allows."""
-    left, values, right = svd(matrix)
-    rank = max(1, np.count_nonzero(values > RANK_CUTOFF * np.linalg.norm(values)))
+    right, values, left = (part.T for part in svd(matrix.T))  # LAPACK rounds less on tall matrices
+    noise = RANK_CUTOFF * max(1, math.sqrt(max(matrix.shape) / 4))
+    rank = max(1, np.count_nonzero(values > noise * np.linalg.norm(values)))
     return left[:, :rank], values[:rank, None] * right[:rank]
 
 
@@ -169,7 +177,7 @@ def _schmidt_sweep(
     labels = np.zeros(1, int)  # the sector of each basis state of the current bond
     carry = np.ones((1, 1))
     result, sectors = [], [(1, 0)[:n_sectors]]
-    lost = 0.0
+    spectra, lost = [np.ones(1)], 0.0
     for tensor, rank in zip(reversed(tensors), reversed(ranks), strict=True):
         centre = (tensor @ carry).reshape(len(tensor), -1)
         centre /= np.linalg.norm(centre)
@@ -183,13 +191,13 @@ def _schmidt_sweep(
         if lost > tolerance:
             return None
         basis, labels = basis[kept], labels[kept]
+        spectra.append(values[kept])
         carry = centre @ basis.conj().T
         result.append(basis.reshape(len(basis), 2, -1))
         sectors.append(tuple(np.bincount(labels, minlength=n_sectors).tolist()))
     dtype = float if real else complex
-    return CanonicalMPS(
-        tuple(tensor.astype(dtype) for tensor in reversed(result)), tuple(reversed(sectors))
-    )
+    arrays = tuple(tensor.astype(dtype) for tensor in reversed(result))
+    return CanonicalMPS(arrays, tuple(reversed(sectors)), tuple(reversed(spectra)))
 
 
 def _block_row_space(
@@ -208,28 +216,38 @@ def _block_row_space(
     return np.vstack(bases), np.concatenate(values), np.concatenate(labels)
 
 
-def _parity_environments(tensors: Sequence[Array]) -> tuple[list[Array], int]:
-    """Z…Z on the sites right of each bond, as a matrix of order one, and the first's exponent."""
-    environments, exponent = [np.ones((1, 1))], 0
-    for tensor in reversed(tensors):
-        up, down = (tensor[:, s] @ environments[-1] @ tensor[:, s].conj().T for s in (0, 1))
-        environment, shift = strip_exponent(up - down)
-        environments.append(environment)
-        exponent += shift
-    return environments[::-1], exponent
+def _prepend(tensor: Array, local: Array, environment: Array) -> Array:
+    """Extend an operator on the sites right of a bond by ``local`` on the site before it."""
+    ket, bra = (t.reshape(len(tensor), -1) for t in (local @ tensor @ environment, tensor))
+    return np.asarray(ket @ bra.conj().T)
 
 
-def _align_with_parity(state: CanonicalMPS) -> CanonicalMPS:
-    """For a state of nearly definite parity, turn each bond so that the blocks nearly show.
+def _unmix(state: CanonicalMPS) -> CanonicalMPS:
+    """Among Schmidt vectors of like weight, choose those that keep the state's blocks apart.
 
-    Degenerate Schmidt vectors may mix the parities. Unmixed, the small odd weights are sums of
-    small terms and not differences of large ones, so they keep their digits.
+    Any mixture of them is a Schmidt basis too. But a mixture of the two parities, or of the
+    branches of a cat state, makes small weights the differences of large terms. Such blocks are
+    also those of any even operator on the right-hand sites, so a generic one is diagonalised.
     """
-    if state.has_parity or abs(state.parity()) < 0.99:
+    groups = [_like_values(*bond) for bond in zip(state.schmidt_values, state.sectors, strict=True)]
+    if not any(groups):
         return state
-    bases = [np.linalg.eigh(matrix)[1] for matrix in _parity_environments(state.tensors)[0]]
-    tensors = (
-        np.tensordot(left.conj().T, tensor @ right, 1)
-        for left, tensor, right in zip(bases, state.tensors, bases[1:], strict=False)
-    )
-    return CanonicalMPS(tuple(tensors), state.sectors)
+    kick = np.array([[0.6, 1.0], [1.0, -0.6]]) / (state.n_qubits + 4)
+    factors = (_Z, np.eye(2) + kick, np.eye(2) + _Z @ kick @ _Z)
+    strings = [np.ones((1, 1))] * 3
+    tensors = [tensor.copy() for tensor in state.tensors]
+    for bond in reversed(range(1, state.n_qubits)):
+        strings = list(map(_prepend, [state.tensors[bond]] * 3, factors, strings))
+        generic = 100 * strings[0] + strings[1] + strings[2]  # the odd parts cancel in the sum
+        for group in groups[bond]:
+            basis = np.linalg.eigh(generic[group, group])[1]
+            tensors[bond - 1][:, :, group] = tensors[bond - 1][:, :, group] @ basis
+            tensors[bond][group] = np.tensordot(basis.conj().T, tensors[bond][group], 1)
+    return replace(state, tensors=tuple(tensors))
+
+
+def _like_values(values: Array, dims: tuple[int, ...]) -> list[slice]:
+    """The runs of two or more Schmidt values in one sector that fall by less than a tenth."""
+    gaps = np.flatnonzero(values[1:] < 0.9 * values[:-1]) + 1
+    edges = sorted({0, dims[0], len(values), *gaps.tolist()})
+    return [slice(start, stop) for start, stop in pairwise(edges) if stop - start > 1]

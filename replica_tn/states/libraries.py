@@ -10,7 +10,7 @@ import numpy as np
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.arrays import Chain, from_site_arrays, from_vector, numeric
 
-_ZERO_LABELS = ("up", "empty")
+_ZERO_LABELS = ("up", "empty", "0")
 
 
 def comes_from(obj: object, package: str, name: str) -> bool:
@@ -24,7 +24,10 @@ def from_tenpy(psi: Any) -> Chain:
     check_tenpy_boundary(psi.bc)
     stored = [psi.get_B(site, form=None) for site in range(psi.L)]
     tensors = [(tensor.to_ndarray(), tensor.get_leg_labels()) for tensor in stored]
-    values = [psi.get_SL(site) for site in range(psi.L)]
+    values = [
+        bond.transpose(["vL", "vR"]).to_ndarray() if hasattr(bond, "to_ndarray") else bond
+        for bond in map(psi.get_SL, range(psi.L))
+    ]
     return assemble_tenpy(tensors, values, psi.form, [s.state_labels for s in psi.sites], psi.norm)
 
 
@@ -57,7 +60,9 @@ def assemble_tenpy(
         tensor = tensor[:, _basis_order(labels, tensor.shape[1], site)]
         pair = (forms[site - 1], forms[site])
         if site and (pair[0] is None) != (pair[1] is None):
-            raise ValueError(f"site {site} mixes canonical and unknown forms: call canonical_form()")
+            raise ValueError(
+                f"site {site} mixes canonical and unknown forms: call canonical_form()"
+            )
         if site and pair[0] and pair[1] and (power := 1 - pair[0][1] - pair[1][0]):
             tensor = _times_schmidt_values(tensor, singular_values[site], power, site)
         arrays.append(tensor)
@@ -72,7 +77,7 @@ def _basis_order(labels: Mapping[str, int], dimension: int, site: int) -> list[i
     """Charges reorder the local basis. Up, or empty, is |0⟩."""
     if dimension != 2:
         raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
-    for name in (*_ZERO_LABELS, "0"):
+    for name in _ZERO_LABELS:
         if labels.get(name) in (0, 1):
             return [int(labels[name]), 1 - int(labels[name])]
     raise ValueError(
@@ -82,8 +87,8 @@ def _basis_order(labels: Mapping[str, int], dimension: int, site: int) -> list[i
 
 
 def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -> Array:
-    if hasattr(values, "to_ndarray") and power == 1:  # DMRG's mixer leaves a full matrix
-        return np.tensordot(values.transpose(["vL", "vR"]).to_ndarray(), tensor, 1)
+    if np.ndim(values) == 2 and power == 1:  # DMRG's mixer leaves a full matrix
+        return np.tensordot(values, tensor, 1)
     if np.shape(values) != (len(tensor),):
         raise ValueError(
             f"mismatched bonds: the singular values before site {site} do not fit its left bond "
@@ -96,15 +101,14 @@ def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -
 
 def is_aer(obj: object) -> bool:
     """Whether ``obj`` is the (gammas, lambdas) of Aer's ``save_matrix_product_state``."""
-    sequence = list | tuple
-    if not (isinstance(obj, sequence) and len(obj) == 2):
+    if not (isinstance(obj, list | tuple) and len(obj) == 2):
         return False
     gammas, lambdas = obj
     return (
-        isinstance(gammas, sequence)
-        and isinstance(lambdas, sequence)
+        isinstance(gammas, list | tuple)
+        and isinstance(lambdas, list | tuple)
         and len(gammas) > 0
-        and all(isinstance(pair, sequence) and len(pair) > 0 for pair in gammas)
+        and all(isinstance(pair, list | tuple) and len(pair) > 0 for pair in gammas)
         and all(isinstance(m, np.ndarray) and m.ndim == 2 for pair in gammas for m in pair)
         and all(np.ndim(values) == 1 for values in lambdas)
     )
@@ -115,7 +119,9 @@ def from_aer(obj: Any) -> Chain:
     gammas, lambdas = obj
     if len(lambdas) != len(gammas) - 1:
         raise ValueError(f"{len(gammas)} gammas need {len(gammas) - 1} lambdas, not {len(lambdas)}")
-    tensors = [numeric(pair, f"the tensor at site {j}").swapaxes(0, 1) for j, pair in enumerate(gammas)]
+    tensors = [
+        numeric(pair, f"the tensor at site {j}").swapaxes(0, 1) for j, pair in enumerate(gammas)
+    ]
     for site, values in enumerate(lambdas):
         if len(values) != tensors[site].shape[2]:
             raise ValueError(

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import re
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cotengra as ctg
@@ -19,6 +19,9 @@ from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.states.arrays import Chain, from_vector, numeric, with_factor
 from replica_tn.states.canonical import left_canonicalise, split
+
+ROUNDING_PROBE = 0.9
+"""A factor on each tensor that changes nothing but the rounding errors."""
 
 _DENSE_QUBITS = 26  # the most that are contracted to a vector on the way to an MPS
 
@@ -36,7 +39,7 @@ class StateNetwork:
         return len(self.physical)
 
     def sites(self) -> list[int]:
-        """The site of each tensor: by its physical index, its site tag, or its nearest neighbour."""
+        """The site of each tensor: by its physical index, its site tag, or its neighbours."""
         by_index = {index: site for site, index in enumerate(self.physical)}
         by_tag = {tag: site for site, tag in enumerate(self.site_tags)}
         found = {}
@@ -73,7 +76,8 @@ def read_network(obj: Any) -> StateNetwork:
     for site, index in enumerate(physical):
         if index not in source.ind_map:
             raise ValueError(f"site {site} is missing: the network has no index {index!r}")
-    tensors, sizes = [], {}  # type: tuple[list[qtn.Tensor], dict[str, tuple[int, int]]]
+    tensors = []
+    sizes: dict[str, tuple[int, int]] = {}  # of each index, and the site where it was first seen
     for site, tensor in zip(state.sites(), source.tensors, strict=True):
         data = numeric(tensor.data, f"a tensor at site {site}")
         for index, size in zip(tensor.inds, data.shape, strict=True):
@@ -86,7 +90,9 @@ def read_network(obj: Any) -> StateNetwork:
         tensors.append(qtn.Tensor(data, tensor.inds, tensor.tags))
     for site, index in enumerate(physical):
         if sizes[index][0] != 2:
-            raise ValueError(f"site {site} has local dimension {sizes[index][0]}, but qubits have 2")
+            raise ValueError(
+                f"site {site} has local dimension {sizes[index][0]}, but qubits have 2"
+            )
     network = qtn.TensorNetwork(tensors)
     for index in set(network.outer_inds()) - set(physical):
         if sizes[index][0] > 1:
@@ -135,11 +141,22 @@ def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:
     order = path_order(state)
     if order is None:
         chain = _contract(state, budget)
+        rescaled = state.network.copy()
+        rescaled.apply_to_arrays(lambda array: array * ROUNDING_PROBE)
+        again = _contract(replace(state, network=rescaled), budget)
+        first, second = (left_canonicalise(c.tensors)[1] + c.exponent for c in (chain, again))
+        check_not_round_off(first, second, rescaled.num_tensors)
     else:
         chain = Chain(_along_path(state, order))
         if order != sorted(order):
             chain = _sort_sites(chain.tensors, order)
     return Chain(chain.tensors, chain.exponent + state.network.exponent)
+
+
+def check_not_round_off(log10_norm: float, log10_probed: float, n_tensors: int) -> None:
+    """Refuse a network whose norm changes when its tensors are rounded differently."""
+    if not abs(log10_probed - log10_norm - n_tensors * math.log10(ROUNDING_PROBE)) < 1e-6:
+        raise ValueError("the state is zero: its network cancels, and leaves only round-off")
 
 
 def path_order(state: StateNetwork) -> list[int] | None:
@@ -191,7 +208,9 @@ def _sort_sites(tensors: list[Array], order: list[int]) -> Chain:
         for j in range(len(tensors) - 1):
             size = 64 * len(tensors[j]) * tensors[j + 1].shape[2]
             if size > 2**20:
-                require_memory(10 * size, "reordering this MPS", "Relabel its sites in chain order.")
+                require_memory(
+                    10 * size, "reordering this MPS", "Relabel its sites in chain order."
+                )
             pair = np.tensordot(tensors[j], tensors[j + 1], 1)
             if keys[j] > keys[j + 1]:
                 pair, keys[j], keys[j + 1] = pair.transpose(0, 2, 1, 3), keys[j + 1], keys[j]

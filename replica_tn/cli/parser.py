@@ -1,0 +1,136 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+import replica_tn
+from replica_tn.typed_numbers import parse_integer, parse_integers
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a new flag must not break an old script
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _typed(parse: Any, *arguments: Any, **options: Any) -> Any:
+    """An argparse type that keeps our own error message."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parse(*arguments, text, **options)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+_integer = partial(_typed, parse_integer)
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of ``replica-tn``."""
+    parser = _Parser(
+        prog="replica-tn",
+        description="Average copies of a quantum state over all fermionic Gaussian unitaries.",
+        epilog="Integers may be typed as 1024, 2^10 or 2**10.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {replica_tn.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, plot: str | None = None) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.add_argument("--json", action="store_true", help="print JSON in place of the table")
+        sub.add_argument(
+            "--plot",
+            type=_path,
+            default=plot,
+            metavar="FILE",
+            help="save a picture" + (f" (default: {plot})" if plot else ""),
+        )
+        return sub.add_argument, sub
+
+    add, _ = command("demo", "find a Heisenberg ground state by DMRG and twirl it", "demo.png")
+    add("--qubits", type=_integer("n_qubits", low=3), default=40, metavar="N", help="default: 40")
+    add("--bond-dim", type=_integer("bond_dim"), default=16, metavar="CHI", help="default: 16")
+
+    add, sub = command("twirl", "twirl a stored state")
+    _add_file(add)
+    _add_twirl_options(add)
+    add("--max-bond", type=_integer("max_bond"), metavar="CHI", help="compress the state first")
+    route = sub.add_mutually_exclusive_group().add_argument
+    route("--shots", type=_integer("shots", low=2), help="estimate from this many Bell samples")
+    route("--faf-only", action="store_true", help="only the exact FAF, at N^2 chi^3")
+    add("--seed", type=_integer("seed", low=0), help="the seed of --shots")
+    add("--faf-order", type=_integer("order"), metavar="K", help="the order of --faf-only")
+    _add_scheduler(add, "slices or shots")
+
+    add, _ = command("ensemble", "twirl the random-MPS ensemble")
+    _add_ensemble(add, required=True)
+    _add_twirl_options(add)
+
+    add, _ = command("scan", "twirl the ensemble on a grid of N and chi, and save each point")
+    lists = "a list or range: 80,160 or 80:320:80 or 2^1..2^10"
+    for flag, name in (("--qubits", "n_qubits"), ("--bond-dim", "bond_dim")):
+        add(flag, type=_typed(parse_integers, name), nargs="+", required=True, help=lists)
+    add("--parity", action="store_true", help="states of definite fermionic parity")
+    add("--out", type=_path, metavar="FILE", help="a .csv or .json file; a scan resumes from it")
+    _add_scheduler(add, "points")
+
+    add, _ = command("orders", "compare contraction orders for a stored state or the ensemble")
+    _add_file(add, nargs="?")
+    _add_ensemble(add, required=False)
+    add("--degree", type=_integer("degree", low=0), help="one degree (default: all at once)")
+    add("--optimize", action="append", default=[], metavar="PRESET", help="add a cotengra preset")
+    add("--search-time", type=float, default=5.0, metavar="SECONDS", help="per search (default: 5)")
+    add("--max-flops", type=float, default=1e11, help="do not run costlier orders (default: 1e11)")
+    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    _add_scheduler(add, "slices")
+    return parser
+
+
+def _add_file(add: Any, **options: Any) -> None:
+    formats = ".npz, .npy, or HDF5 from TeNPy or ITensor"
+    add("file", type=_path, metavar="FILE", help=formats, **options)
+    add("--name", help="which of several states in the file")
+    add("--layout", help="axis order of bare arrays, such as lrp (left, right, physical)")
+    add("--max-bytes", metavar="SIZE", help="limit on the sizes in the file (default: 4GB)")
+
+
+def _add_ensemble(add: Any, required: bool) -> None:
+    add("--qubits", type=_integer("n_qubits"), required=required, metavar="N", help="the size")
+    add(
+        "--bond-dim",
+        type=_integer("bond_dim"),
+        required=required,
+        metavar="CHI",
+        help="any integer",
+    )
+    add("--parity", action="store_true", help="states of definite fermionic parity")
+
+
+def _add_twirl_options(add: Any) -> None:
+    add("--method", choices=["auto", "sweep", "network"], default="auto", help="default: auto")
+    add(
+        "--max-degree",
+        type=_integer("max_degree", low=0),
+        metavar="DEGREE",
+        help="stop at this weight",
+    )
+    add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
+    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    add("--plan", action="store_true", help="print the cost and stop")
+
+
+def _add_scheduler(add: Any, tasks: str) -> None:
+    add("--scheduler", metavar="ADDRESS", help=f"run the {tasks} on this Dask cluster")

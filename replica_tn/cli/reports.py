@@ -1,0 +1,130 @@
+"""What a command has to show: values for JSON, a table, and a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from replica_tn.commutant.weights import haar_weights
+from replica_tn.operators.quantifiers import FAF
+from replica_tn.planning import Plan
+from replica_tn.sampling import SampledTwirl
+from replica_tn.summary import QUANTITIES, haar_twirl, summarise
+from replica_tn.tables import format_table
+from replica_tn.two_copies import Twirl, closed_form
+
+_LABELS = {
+    "faf": "FAF",
+    "half_chain_entropy": "half-chain entropy (bits)",
+    "log2_ipr": "log2 IPR",
+    "log2_frame_potential": "log2 frame potential",
+    "ipr_deviation": "IPR deviation",
+    "frame_potential_deviation": "frame potential deviation",
+    "trace_distance": "trace distance",
+}
+_HAAR_TITLES = {"haar": "Haar", "parity": "Haar, fixed parity"}
+
+
+class Report(NamedTuple):
+    """``draw`` takes the `plots` module, which loads only if a picture is asked for."""
+
+    values: dict[str, Any]
+    text: str
+    draw: Callable[[Any], Any] | None = None
+
+    def under(self, title: str, **values: Any) -> Report:
+        """The same report with a title above its text, and more values ahead of its own."""
+        return Report(values | self.values, f"{title}\n\n{self.text}", self.draw)
+
+
+def number(value: float | None, digits: int = 12) -> str:
+    """A table cell, with ``digits`` decimals or, for a small number, significant digits."""
+    if value is None:
+        return "-"
+    return f"{value:.{digits}f}" if 0.1 <= abs(value) < 1000 else f"{value:.{digits}g}"
+
+
+def twirl_report(twirled: Twirl, reference: str | None, label: str) -> Report:
+    """The standard quantities, each beside its Haar value."""
+    reference = reference or twirled.reference
+    own, haar = summarise(twirled, reference), summarise(haar_twirl(twirled, reference), reference)
+    rows = [[_LABELS[key], number(own[key]), number(haar[key])] for key in QUANTITIES]
+    text = format_table(["after the twirl", label, _HAAR_TITLES[reference]], rows)
+    values = {"n_qubits": twirled.n_qubits, "method": twirled.method, "reference": reference}
+    values |= {"copies": twirled.copies, **own, "haar": haar}
+    if twirled.max_degree < 2 * twirled.n_qubits:
+        text += f"\n\nA dash marks what needs weights beyond degree {twirled.max_degree}."
+        values["max_degree"] = twirled.max_degree
+    return Report(values, text, lambda plots: plots.plot_twirl(twirled, label, reference))
+
+
+def with_compression(report: Report, twirled: Twirl) -> Report:
+    """Add what ``--max-bond`` has cost."""
+    note = (
+        f"Compressed with fidelity {twirled.fidelity:.10g}. The sectors and the trace distance are "
+        f"off by at most {twirled.error_bound:.3g}.\n"
+        "That bound does not control the entropy, the IPR, the frame potential or their deviations."
+    )
+    values = report.values | {"fidelity": twirled.fidelity, "error_bound": twirled.error_bound}
+    return Report(values, f"{report.text}\n\n{note}", report.draw)
+
+
+def sampled_report(sampled: SampledTwirl, reference: str) -> Report:
+    """What Bell samples resolve, with standard errors."""
+    faf, distance = sampled.faf, sampled.trace_distance(reference)
+    haar_faf = _haar_faf(sampled.n_qubits, reference)
+    rows = [["FAF", str(faf), number(haar_faf)], ["trace distance", str(distance), "0"]]
+    values = {"n_qubits": sampled.n_qubits, "method": "sampling", "reference": reference}
+    values |= dict.fromkeys(QUANTITIES) | {
+        "shots": sampled.shots,
+        "faf": faf.value,
+        "faf_error": faf.error,
+        "trace_distance": distance.value,
+        "trace_distance_error": distance.error,
+        "sectors": sampled.sectors.tolist(),
+        "sectors_error": sampled.sectors_error.tolist(),
+    }
+    text = format_table([f"from {sampled.shots:,} shots", "state", _HAAR_TITLES[reference]], rows)
+    text += "\n\nSampling cannot resolve the half-chain entropy, the IPR or the frame potential."
+    return Report(values, text, lambda plots: plots.plot_sampled(sampled, "state", reference))
+
+
+def faf_report(n_qubits: int, value: float, order: int, reference: str) -> Report:
+    """The exact FAF alone. The Haar value is known for the first order."""
+    haar = _haar_faf(n_qubits, reference) if order == 1 else None
+    rows = [["FAF" if order == 1 else f"FAF of order {order}", number(value), number(haar)]]
+    values = {"n_qubits": n_qubits, "method": "covariance", "reference": reference}
+    values |= dict.fromkeys(QUANTITIES) | {"faf": value, "faf_order": order}
+    return Report(values, format_table(["exact", "state", _HAAR_TITLES[reference]], rows))
+
+
+def plan_report(plan: Plan) -> Report:
+    """The cost of a twirl."""
+    names = ("source", "method", "flops", "peak_memory", "memory_limit", "n_slices", "fits")
+    return Report({name: getattr(plan, name) for name in names}, str(plan))
+
+
+def scan_report(rows: Sequence[dict[str, Any]], reference: str) -> Report:
+    """One line per point, and under each N the Haar values."""
+    header = [
+        "N",
+        "chi",
+        "FAF",
+        "entropy",
+        "log2 IPR",
+        "log2 FP",
+        "IPR dev.",
+        "FP dev.",
+        "distance",
+    ]
+    lines = []
+    for n in dict.fromkeys(row["n_qubits"] for row in rows):
+        haar = summarise(closed_form(haar_weights(n, reference == "parity")), reference)
+        for row in [*(row for row in rows if row["n_qubits"] == n), haar | {"bond_dim": "Haar"}]:
+            lines.append([str(n), str(row["bond_dim"]), *(number(row[q], 6) for q in QUANTITIES)])
+    text = format_table(header, lines)
+    return Report({"points": list(rows)}, text, lambda plots: plots.plot_scan(rows))
+
+
+def _haar_faf(n_qubits: int, reference: str) -> float:
+    return closed_form(haar_weights(n_qubits, reference == "parity")).expect(FAF())

@@ -1,0 +1,120 @@
+"""The baseline without the Gaussian layer: plain copies of a state, or of the random MPS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from flint import acb, arb
+from numpy.typing import NDArray
+
+from replica_tn.contraction.labels import ensemble_frame_potential, ensemble_trace
+from replica_tn.contraction.layers import InputLayer, Source, read_source
+from replica_tn.contraction.network import squared_norm, trace_with
+from replica_tn.contraction.transfer import ensemble_weights, starting_bits
+from replica_tn.covariance import faf
+from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
+from replica_tn.errors import TooLargeError, checked_int
+from replica_tn.machine import memory_budget
+from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision, settle
+from replica_tn.numerics.scaled import Scaled
+from replica_tn.operators.base import NOT_HERMITIAN, BoundaryOperator
+from replica_tn.operators.purity import Purity
+from replica_tn.operators.quantifiers import FAF, FramePotential
+from replica_tn.results import Average
+from replica_tn.states.canonical import CanonicalMPS
+
+MAX_MOMENT_QUBITS = 1_000_000
+
+
+def moment(source: object, copies: int = 2) -> Moment:
+    """E[ρ^⊗k] of a `RandomMPS`, or ρ^⊗k of a state, with k = ``copies`` from 2 to 4.
+
+    It takes the same operators as `twirl`, so a GAMPS curve can be drawn beside its RMPS curve.
+    """
+    copies = checked_int("copies", copies, 2, MAX_COPIES)
+    read = read_source(source)
+    if read.n_qubits > MAX_MOMENT_QUBITS:
+        raise TooLargeError(f"rt.moment is limited to n_qubits ≤ {MAX_MOMENT_QUBITS:,}")
+    has_parity = isinstance(read, RandomMPS) and read.parity
+    return Moment(read.n_qubits, copies, read, "parity" if has_parity else "haar")
+
+
+@dataclass(frozen=True, eq=False)
+class Moment(Average):
+    """Copies of a state, averaged over its ensemble but not twirled."""
+
+    n_qubits: int
+    copies: int
+    _source: Source = field(repr=False)
+    reference: str = field(repr=False)
+
+    def page_curve(self) -> NDArray[np.float64]:
+        """The annealed Rényi-k entropy of the first m = 0…N qubits, in bits."""
+        if isinstance(self._source, CanonicalMPS):
+            logs = np.log2(_block_purities(self._source, self.copies)[1:-1]).tolist()
+        else:
+            logs = [
+                self.log2_expect(Purity(m, copies=self.copies)) for m in range(1, self.n_qubits)
+            ]
+        return np.abs([0.0, *logs, 0.0]) / (self.copies - 1)
+
+    def _average(self, operator: BoundaryOperator) -> arb:
+        source = self._source
+        if not isinstance(source, RandomMPS):
+            return self._state_average(operator)
+        if isinstance(operator, FAF):  # the Gaussian layer does not change it
+            return operator._average(ensemble_weights(source))
+        if isinstance(operator, FramePotential):
+            return ensemble_frame_potential(source, self.copies)
+        return _real(ensemble_trace(source, self.copies, operator._tensors(self.n_qubits)))
+
+    def _state_average(self, operator: BoundaryOperator) -> arb:
+        source, round_off = self._source, 1e-15 * self.n_qubits
+        if isinstance(operator, FramePotential):
+            return arb(1)
+        if isinstance(source, CanonicalMPS):  # two shortcuts that cost χ³, not χ^(2k+1)
+            if isinstance(operator, FAF):
+                return arb(faf(source), round_off)
+            size = operator._block_size(self.n_qubits) if isinstance(operator, Purity) else None
+            if size is not None:
+                return _block_purities(source, self.copies)[size] * arb(1, round_off)
+        layer, budget = InputLayer.of(source, self.copies), memory_budget()
+        advice = "Lower the bond dimension or the number of copies."
+        value = _to_ball(trace_with(layer, operator._tensors(self.n_qubits), budget, advice))
+        if not layer.is_chain:
+            value /= _to_ball(squared_norm(InputLayer.of(source, 1), budget)) ** self.copies
+        return _real(value, round_off) * arb(1, round_off)
+
+    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        if not isinstance(self._source, RandomMPS):
+            with precision(DEFAULT_BITS):
+                return list(compute())
+        # The Haar moment is a closed form: it needs no precision for its huge bond dimension.
+        bits = DEFAULT_BITS if is_haar(self._source) else starting_bits(self._source)
+        return settle(compute, bits, 2 * bits + 1200 + 2 * self.copies * self.n_qubits)
+
+    def _haar(self, parity: bool) -> Moment:
+        return moment(RandomMPS(self.n_qubits, 2**self.n_qubits, parity), self.copies)
+
+    def _equals(self, haar: Average) -> bool:
+        own = self._source
+        return isinstance(own, RandomMPS) and is_haar(own) and self.reference == haar.reference
+
+
+def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:
+    """Tr ρ_m^k for m = 0…N, from the Schmidt values."""
+    spectra = (values**2 / np.sum(values**2) for values in state.schmidt_values)
+    return [float(np.sum(spectrum**copies)) for spectrum in spectra]
+
+
+def _to_ball(number: Scaled) -> acb:
+    return acb(complex(number.mantissa[0])) * power_of_two(number.exponent[0])
+
+
+def _real(value: acb, round_off: float = 0.0) -> arb:
+    """The real part, unless an imaginary part shows that the operator is not Hermitian."""
+    if abs(value.imag) > 1e-9 * abs(value.real) + round_off:
+        raise ValueError(NOT_HERMITIAN)
+    return value.real

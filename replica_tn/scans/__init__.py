@@ -1,0 +1,1 @@
+"""Grids of ensemble points, and the files that they resume from."""

@@ -1,0 +1,183 @@
+"""method="network": other geometries, orders, slices and executors."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import cotengra as ctg
+import numpy as np
+import opt_einsum
+import pytest
+import quimb.tensor as qtn
+
+import replica_tn as rt
+from replica_tn.contraction import trees
+from replica_tn.contraction.layers import InputLayer, read_source
+from replica_tn.contraction.network import WeightNetwork
+from tests import dense
+from tests.support import assert_weights, normal, random_arrays
+
+
+def circuit(n=5, depth=2):
+    rng, result = np.random.default_rng(0), qtn.Circuit(n)
+    for layer in range(depth):
+        for qubit in range(n):
+            result.u3(*rng.uniform(0, 3, 3), qubit)
+        for qubit in range(layer % 2, n - 1, 2):
+            result.cx(qubit, qubit + 1)
+    result.cz(0, n - 1)
+    return result
+
+
+def badly_gauged_ring():
+    ring, rng = (
+        qtn.MPS_rand_state(5, 2, cyclic=True, dtype=complex, seed=1),
+        np.random.default_rng(0),
+    )
+    for site in range(5):
+        gauge = (
+            np.linalg.qr(normal(rng, (2, 2)))[0] * [1, 30] @ np.linalg.qr(normal(rng, (2, 2)))[0]
+        )
+        ring.insert_gauge(gauge, f"I{site}", f"I{(site + 1) % 5}")
+    return ring
+
+
+def hyperindexed():
+    rng = np.random.default_rng(3)
+    return qtn.TensorNetwork([qtn.Tensor(normal(rng, (3, 2)), ("h", f"k{j}")) for j in range(4)])
+
+
+NETWORKS = {
+    "ring of 2": lambda: qtn.MatrixProductState(
+        list(normal(np.random.default_rng(0), (2, 3, 3, 2)))
+    ),
+    "ring of 3": lambda: qtn.MPS_rand_state(3, 3, cyclic=True, seed=0, dtype=complex),
+    "ring of 6": lambda: qtn.MPS_rand_state(6, 2, cyclic=True, seed=0, dtype=complex),
+    "badly gauged ring": badly_gauged_ring,
+    "circuit": lambda: circuit().psi,
+    "peps": lambda: qtn.PEPS.rand(2, 3, 2, seed=0, dtype=complex),
+    "lazy gate": lambda: rt.as_mps(random_arrays(5, 2)).gate(
+        normal(np.random.default_rng(0), (4, 4)), (3, 1)
+    ),
+    "hyperindex": hyperindexed,
+    "one tensor": lambda: qtn.Tensor(
+        normal(np.random.default_rng(0), (2, 2, 2)), ["k2", "k0", "k1"]
+    ).as_network(),
+}
+
+
+def amplitudes(network):
+    indices = sorted(network.outer_inds())
+    return network.contract(all, output_inds=indices, optimize="greedy").data.ravel()
+
+
+@pytest.mark.parametrize("method", ["network", "sweep", "auto"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_any_quimb_state(name, method):
+    state = NETWORKS[name]()
+    assert_weights(rt.twirl(state, method=method).weights, dense.weights(amplitudes(state)))
+
+
+def test_a_long_ring_does_not_overflow():
+    ring = qtn.MPS_rand_state(40, 1, cyclic=True, seed=0)
+    for tensor in ring:
+        tensor.modify(data=tensor.data * 1e40)
+    assert_weights(rt.twirl(ring, method="network").weights, rt.twirl(ring, method="sweep").weights)
+
+
+@pytest.mark.parametrize("method", ["network", "sweep"])
+def test_a_network_that_cancels_to_zero_is_refused(method):
+    ring = qtn.MPS_rand_state(4, 2, cyclic=True, seed=0)
+    with pytest.raises(ValueError, match="zero"):
+        rt.twirl(ring - ring, method=method)
+    other = ring.copy()
+    other.insert_gauge(np.array([[1, 0.3], [0.7, 2]]), "I0", "I1")
+    with pytest.raises(ValueError, match="zero"):
+        rt.twirl(ring - other, method=method, max_degree=2)
+
+
+def test_every_kind_of_optimize():
+    arrays = random_arrays(5, 3)
+    network = rt.replica_network(arrays)
+    tree = network.contraction_tree(optimize="greedy")
+    search = ctg.HyperOptimizer(methods=["greedy"], max_repeats=2, parallel=False, optlib="random")
+    sliced = tree.slice(target_slices=4, seed=0)
+    for optimize in (
+        "greedy",
+        opt_einsum.RandomGreedy(max_repeats=2),
+        search,
+        tree,
+        tree.get_path(),
+        sliced,
+    ):
+        twirled = rt.twirl(arrays, optimize=optimize)
+        assert twirled.method == "network"
+        assert_weights(twirled.weights, dense.weights(dense.vector(arrays)))
+    assert rt.plan(arrays, optimize=sliced).n_slices == sliced.nslices
+    with pytest.raises(ValueError, match="another network"):
+        rt.twirl(random_arrays(5, 2), optimize=tree)
+
+
+def test_slices_stay_under_a_memory_limit_on_any_executor(cluster):
+    peps = qtn.PEPS.rand(2, 3, 2, seed=0)
+    limit = rt.plan(peps, method="network").peak_memory // 3
+    options = {"method": "network", "memory_limit": limit}
+    plan = rt.plan(peps, **options)
+    assert plan.n_slices > 1
+    assert plan.peak_memory <= limit
+    with ThreadPoolExecutor(2) as pool:
+        for executor in (None, pool, cluster):
+            weights = rt.twirl(peps, executor=executor, **options).weights
+            assert_weights(weights, dense.weights(amplitudes(peps)))
+    by_cluster = rt.sample_twirl(random_arrays(6, 3), 9000, seed=1, executor=cluster)
+    np.testing.assert_array_equal(
+        by_cluster.sectors, rt.sample_twirl(random_arrays(6, 3), 9000, seed=1).sectors
+    )
+
+
+def shape_of(state):
+    source = read_source(state)
+    return WeightNetwork(InputLayer.of(source, 2), 0, 2 * source.n_qubits).shape()
+
+
+@pytest.mark.parametrize(
+    "state", [random_arrays(10, 5), qtn.PEPS.rand(3, 3, 2, seed=0), circuit(6, 4)]
+)
+def test_the_default_order_never_costs_more_than_site_by_site(state):
+    shape = shape_of(state)
+    assert rt.plan(state, method="network").flops <= shape.flops(trees.site_by_site(shape))
+
+
+def test_networks_of_one_shape_share_their_tree():
+    first, second = (shape_of(qtn.PEPS.rand(2, 3, 2, seed=seed)) for seed in (1, 2))
+    assert trees.choose_tree(first, None, 10**10) is trees.choose_tree(second, None, 10**10)
+
+
+@pytest.mark.parametrize("degree", [None, 3])
+@pytest.mark.parametrize("source", [random_arrays(4, 2), rt.RandomMPS(5, 3), circuit(3, 1)])
+def test_compared_orders_agree(source, degree):
+    comparison = rt.compare_orders(source, degree, optimizers={"mine": "greedy"}, search_time=0.1)
+    assert [order.name for order in comparison.orders][:-1] == [
+        "site by site",
+        "opt_einsum greedy",
+        "opt_einsum random-greedy",
+        "cotengra hyper",
+        "site by site, sliced",
+        "cotengra hyper, sliced",
+        "mine",
+    ]
+    assert comparison.orders[-1].name in ("sweep", "transfer")
+    assert all(order.time > 0 and order.difference < 1e-12 for order in comparison.orders)
+    assert comparison["site by site, sliced"].n_slices > 1
+    assert json.loads(json.dumps(comparison.as_dict()))["degree"] == degree
+    assert "mine" in str(comparison)
+
+
+def test_an_order_too_large_is_costed_and_not_run():
+    comparison = rt.compare_orders(random_arrays(8, 6), search_time=0.1, max_flops=3e7)
+    assert comparison["site by site"].flops > 3e7
+    assert (comparison["site by site"].time, comparison["site by site"].note) == (
+        None,
+        "not run: above max_flops",
+    )
+    assert comparison["sweep"].time > 0
+    assert len(comparison.plot().axes) == 3
