@@ -4,8 +4,11 @@ from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
 from replica_tn.contraction.layers import input_layer, replica_network
 from replica_tn.covariance import covariance_matrix, faf
 from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.errors import AccuracyWarning
+from replica_tn.errors import AccuracyWarning, TruncationWarning
 from replica_tn.files.storage import load_mps, save_mps
+from replica_tn.gamps.magic import sample_stabilizer_entropy, stabilizer_entropy
+from replica_tn.gamps.monte_carlo import monte_carlo, self_averaging, stabilizer_deviation
+from replica_tn.gamps.state import GAMPS
 from replica_tn.limits import crossover_bond_dim, thermodynamic_limit
 from replica_tn.moments import moment
 from replica_tn.operators.base import BoundaryOperator
@@ -19,6 +22,7 @@ from replica_tn.twirling import plan, twirl
 
 __all__ = [
     "FAF",
+    "GAMPS",
     "IPR",
     "AccuracyWarning",
     "BoundaryOperator",
@@ -26,6 +30,7 @@ __all__ = [
     "Purity",
     "RandomMPS",
     "StabilizerPurity",
+    "TruncationWarning",
     "as_mps",
     "compare_orders",
     "counting_mpo",
@@ -35,12 +40,17 @@ __all__ = [
     "input_layer",
     "load_mps",
     "moment",
+    "monte_carlo",
     "pairing_mpo",
     "plan",
     "replica_network",
+    "sample_stabilizer_entropy",
     "sample_twirl",
     "save_mps",
     "scan",
+    "self_averaging",
+    "stabilizer_deviation",
+    "stabilizer_entropy",
     "thermodynamic_limit",
     "twirl",
 ]

@@ -16,15 +16,18 @@ from numpy.typing import NDArray
 from replica_tn.errors import checked_int
 from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array
-from replica_tn.parallel import run_tasks, threads_unless
+from replica_tn.parallel import run_in_order, threads_unless
 from replica_tn.states.canonical import left_canonicalise, left_environments
-from replica_tn.states.convert import read_chain
+from replica_tn.states.convert import RotatedState, read_chain
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
 
 
 def covariance_matrix(psi: object) -> NDArray[np.float64]:
     """The real antisymmetric 2N × 2N matrix M, with γ_2j = Z…Z X_j and γ_2j+1 = Z…Z Y_j."""
+    if isinstance(psi, RotatedState):
+        rotated = psi.rotation @ covariance_matrix(psi.psi) @ psi.rotation.T
+        return np.asarray(rotated - rotated.T) / 2
     chain = read_chain(psi).tensors
     n, cut = len(chain), len(chain) // 2
     size = 200 * n**2 + 4 * n * max(tensor.nbytes for tensor in chain)
@@ -38,8 +41,8 @@ def covariance_matrix(psi: object) -> NDArray[np.float64]:
         partial(_half, mirrored[: n - cut], rights, lefts[::-1]),
     ]
     with threads_unless(None) as pool:
-        halves = dict(run_tasks(tasks, pool))
-    (left_pairs, left_z, left_open), (right_pairs, right_z, right_open) = halves[0], halves[1]
+        halves = run_in_order(tasks, pool, "covariance", False)
+    (left_pairs, left_z, left_open), (right_pairs, right_z, right_open) = halves
 
     pairs = np.zeros((2, n, n), complex)  # [a_j or a†_j, i, j] for i < j
     pairs[:, :cut, :cut] = left_pairs

@@ -18,6 +18,17 @@ class AccuracyWarning(RuntimeWarning):
     """Round-off has cost a result more digits than the documentation promises."""
 
 
+class TruncationWarning(UserWarning):
+    """An MPS was truncated. ``fidelity`` is a lower bound on |⟨exact|truncated⟩|²."""
+
+    def __init__(self, fidelity: float) -> None:
+        super().__init__(fidelity)
+        self.fidelity = fidelity
+
+    def __str__(self) -> str:
+        return f"max_bond truncated the state: its fidelity is at least {self.fidelity:.12g}"
+
+
 def checked_int(name: str, value: object, low: int, high: int | None = None) -> int:
     """Return ``value`` as an int in ``low..high``, or raise an error that names the range."""
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"

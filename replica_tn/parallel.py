@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from replica_tn.machine import own_threads
+from replica_tn.progress import progress_bar
 
 Result = TypeVar("Result")
 
@@ -24,11 +25,11 @@ def checked_executor(executor: Any) -> Any:
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Result]], executor: Any = None
+    tasks: Sequence[Callable[[], Result]], executor: Any, fail_fast: bool = False
 ) -> Iterator[tuple[int, Result]]:
     """Yield (position, result) as the tasks finish.
 
-    If one fails, the results of the others still come, and its error is raised after them.
+    If one fails, the results of the others still come before its error, unless ``fail_fast``.
     If the caller stops early, the tasks that have not started are cancelled.
     """
     executor = checked_executor(executor)
@@ -39,7 +40,7 @@ def run_tasks(
     failure = None
     try:
         for future in as_completed(futures):
-            if future.exception() is None:
+            if fail_fast or future.exception() is None:
                 yield futures[future], future.result()
             failure = failure or future.exception()
     finally:
@@ -47,6 +48,18 @@ def run_tasks(
             future.cancel()
     if failure is not None:
         raise failure
+
+
+def run_in_order(
+    tasks: Sequence[Callable[[], Result]], executor: Any, label: str, progress: bool | None
+) -> list[Result]:
+    """All results in the order of the tasks, so that sums do not depend on the executor."""
+    results = {}
+    with progress_bar(len(tasks), label, progress) as bar:
+        for position, result in run_tasks(tasks, executor, fail_fast=True):
+            results[position] = result
+            bar.update()
+    return [results[position] for position in range(len(tasks))]
 
 
 @contextmanager

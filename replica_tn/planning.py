@@ -17,6 +17,7 @@ from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError, checked_choice, checked_int
 from replica_tn.machine import format_bytes, format_count, memory_budget, require_memory
 from replica_tn.states.canonical import CanonicalMPS, canonicalise, truncate
+from replica_tn.states.convert import unrotated
 from replica_tn.states.networks import StateNetwork, to_chain
 
 METHODS = ("auto", "sweep", "network")
@@ -116,7 +117,7 @@ class Request:
                 "optimize chooses the order of method='network'; the sweep has its own"
             )
         budget = memory_budget(memory_limit)
-        read, fidelity = read_source(source), 1.0
+        read, fidelity = read_source(unrotated(source)), 1.0
         top = 2 * read.n_qubits
         degree = top if max_degree is None else min(checked_int("max_degree", max_degree, 0), top)
         if max_bond is not None:

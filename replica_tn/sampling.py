@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -13,42 +13,24 @@ from numpy.typing import NDArray
 from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.sectors import bell_step
 from replica_tn.commutant.weights import Weights, haar_weights
-from replica_tn.contraction.sampler import sample_outcomes
+from replica_tn.contraction.sampler import bell_samples
 from replica_tn.errors import checked_choice, checked_int
+from replica_tn.estimates import Estimate, SeedLike, seed_sequence
 from replica_tn.machine import require_memory
 from replica_tn.numerics.balls import DEFAULT_BITS, precision
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.quantifiers import FAF
 from replica_tn.results import REFERENCES, check_operator
-from replica_tn.states.convert import canonical_state
+from replica_tn.states.convert import canonical_state, unrotated
 
 MAX_SAMPLED_DEGREE = 8
 """w_n is the mean of a polynomial of degree n in p. Higher ones rest on rare sectors."""
 
 
-class Estimate(NamedTuple):
-    """A sampled value and one standard error."""
-
-    value: float
-    error: float
-
-    def __str__(self) -> str:
-        return f"{self.value:.6g} ± {self.error:.2g}"
-
-
-def seed_sequence(seed: object) -> np.random.SeedSequence:
-    """The root of the random streams: from an integer, a generator, or fresh for None."""
-    if isinstance(seed, np.random.SeedSequence):
-        return seed
-    if isinstance(seed, np.random.Generator):
-        return np.random.SeedSequence(seed.integers(2**63, size=2).tolist())
-    return np.random.SeedSequence(None if seed is None else checked_int("seed", seed, 0))
-
-
 def sample_twirl(
     psi: object,
     shots: int = 10_000,
-    seed: int | np.random.Generator | None = None,
+    seed: SeedLike = None,
     *,
     progress: bool | None = None,
     executor: Any = None,
@@ -58,10 +40,10 @@ def sample_twirl(
     A given seed gives the same result on any ``executor``.
     """
     shots, root = checked_int("shots", shots, 2), seed_sequence(seed)
-    state = canonical_state(psi)
+    state = canonical_state(unrotated(psi))
     n = state.n_qubits
     require_memory(shots * (2 * n + 64), f"{shots:,} shots", "Take fewer, with several seeds.")
-    outcomes, _ = sample_outcomes(state.tensors, False, shots, root, progress, executor)
+    outcomes = bell_samples(state.tensors, shots, root, progress, executor)
     table = np.array([[bell_step(sigma, bell) for bell in range(4)] for sigma in (1, -1)])
     sector, sigma = np.zeros(shots, int), np.ones(shots, int)
     for bells in outcomes.T:

@@ -18,8 +18,8 @@ from replica_tn.contraction.trees import Shape, choose_tree
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
-from replica_tn.parallel import run_tasks
-from replica_tn.progress import progress_bar, shows_progress
+from replica_tn.parallel import run_in_order
+from replica_tn.progress import shows_progress
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.networks import ROUNDING_PROBE, check_not_round_off
 
@@ -39,13 +39,7 @@ def contract(
     size = -(-tree.nslices // _MAX_TASKS)
     batches = [range(tree.nslices)[start : start + size] for start in range(0, tree.nslices, size)]
     tasks = [partial(_contract_slices, tree, arrays, batch) for batch in batches]
-    results = {}
-    with progress_bar(len(tasks), "slices", progress) as bar:
-        for position, slices in run_tasks(tasks, executor):
-            results[position] = slices
-            bar.update()
-    # Summed in a fixed order, so that the result does not depend on the executor.
-    in_order = (one for position in sorted(results) for one in results[position])
+    in_order = (one for batch in run_in_order(tasks, executor, "slices", progress) for one in batch)
     array, exponent = tree.gather_slices(in_order, check_zero=True)
     return np.asarray(array), float(exponent)
 

@@ -1,4 +1,4 @@
-"""Perfect sampling of two MPS layers in a site-wise basis of four states, at N χ³ per shot.
+"""Sampling two MPS layers in a site-wise basis of four states, at N χ³ per shot.
 
     ──[A]──[A]──⋯        E ← Σ_st basis[b, s, t] A^sᵀ E B^t,
        │    │
@@ -6,8 +6,8 @@
        │    │            sites ahead are right isometries.
     ──[B]──[B]──⋯
 
-With B = A and the Bell basis this measures two copies. With B = conj A and the Pauli matrices it
-draws a string P with probability ⟨P⟩² / 2^N.
+With B = A this is a Bell measurement of two copies. With B = conj A the same four states are the
+Pauli matrices, and a string P has the probability ⟨P⟩² / 2^N.
 """
 
 from __future__ import annotations
@@ -19,24 +19,23 @@ from typing import Any
 import numpy as np
 
 from replica_tn.commutant.sectors import BELL_STATES
+from replica_tn.estimates import streams
 from replica_tn.numerics.scaled import Array
-from replica_tn.parallel import run_tasks, threads_unless
-from replica_tn.progress import progress_bar
+from replica_tn.parallel import run_in_order, threads_unless
 
 _BATCH_ENTRIES = 2**14  # environment entries per batch, so that a step stays in cache
 _TASK_FLOPS = 2e10  # a task is about a second, which keeps Ctrl-C and the bar responsive
 _MAX_TASK_SHOTS = 4096
 
 
-def sample_outcomes(
+def bell_samples(
     tensors: Sequence[Array],
-    conjugate: bool,
     shots: int,
     seed: np.random.SeedSequence,
     progress: bool | None,
     executor: Any,
-) -> tuple[Array, Array]:
-    """outcomes[shot, site] in the order I, X, Y, Z, and log2 of each shot's probability.
+) -> Array:
+    """outcomes[shot, site], as positions in `BELL_STATES`.
 
     The shots are split into tasks by the state's size alone, and each task has its own random
     stream, so the result does not depend on the executor.
@@ -44,55 +43,75 @@ def sample_outcomes(
     flops = sum(12 * tensor.size * max(tensor.shape) for tensor in tensors)
     size = int(np.clip(_TASK_FLOPS / flops, 1, _MAX_TASK_SHOTS))
     counts = [min(size, shots - start) for start in range(0, shots, size)]
-    streams = [
-        np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, position))
-        for position in range(len(counts))
-    ]
     tasks = [
-        partial(_sample, tensors, conjugate, count, stream)
-        for count, stream in zip(counts, streams, strict=True)
+        partial(_bell_task, tensors, count, stream)
+        for count, stream in zip(counts, streams(seed, len(counts)), strict=True)
     ]
-    results = {}
-    with threads_unless(executor) as pool, progress_bar(shots, "shots", progress) as bar:
-        for position, result in run_tasks(tasks, pool):
-            results[position] = result
-            bar.update(counts[position])
-    outcomes, logs = zip(*(results[position] for position in range(len(tasks))), strict=True)
-    return np.concatenate(outcomes), np.concatenate(logs)
+    with threads_unless(executor) as pool:
+        return np.concatenate(run_in_order(tasks, pool, "shots", progress))
 
 
-def _sample(
-    tensors: Sequence[Array], conjugate: bool, shots: int, seed: np.random.SeedSequence
-) -> tuple[Array, Array]:
-    uniform = np.random.default_rng(seed).random((shots, len(tensors)))
-    outcomes, log2_probability = np.zeros(uniform.shape, np.int8), np.zeros(shots)
+def _bell_task(tensors: Sequence[Array], shots: int, seed: np.random.SeedSequence) -> Array:
+    rng, outcomes = np.random.default_rng(seed), np.zeros((shots, len(tensors)), np.int8)
     size = max(1, _BATCH_ENTRIES // max(map(len, tensors)) ** 2)
-    batches = [slice(start, start + size) for start in range(0, shots, size)]
-    environments = [np.ones((len(uniform[batch]), 1, 1)) for batch in batches]
+    batches = [outcomes[start : start + size] for start in range(0, shots, size)]
+    environments = [np.ones((len(batch), 1, 1)) for batch in batches]
     for site, tensor in enumerate(tensors):
-        layer = np.ascontiguousarray(tensor.swapaxes(0, 1))  # [physical, left, right]
-        first, second = layer.swapaxes(1, 2).copy(), layer.conj() if conjugate else layer
+        layers = _layers(tensor, conjugate=False)
         for position, batch in enumerate(batches):
-            environments[position], outcomes[batch, site], probability = _step(
-                environments[position], first, second, uniform[batch, site]
-            )
-            log2_probability[batch] += np.log2(probability)
-    return outcomes, log2_probability
+            children, norms = _branch(environments[position], *layers)
+            cumulative = np.cumsum(norms, axis=1)
+            thresholds = rng.random((len(batch), 1)) * cumulative[:, 3:]
+            batch[:, site] = np.sum(cumulative[:, :3] <= thresholds, axis=1)
+            environments[position] = _pick(children, norms, np.arange(len(batch)), batch[:, site])
+    return outcomes
 
 
-def _step(
-    environments: Array, first: Array, second: Array, uniform: Array
-) -> tuple[Array, Array, Array]:
-    """Draw one site for a batch: the new environments, the outcomes and their probabilities."""
-    shots, dim = len(environments), first.shape[1]
+def log2_pauli_sum(
+    tensors: Sequence[Array], order: float, population: int, seed: np.random.SeedSequence
+) -> float:
+    """log2 of an unbiased estimate of Σ_P p(P)^q, with p(P) = ⟨P⟩² / 2^N and q = ``order``.
+
+    Averaging p^(q−1) over whole strings would need exponentially many. Here a population of
+    strings grows site by site, and at each site is drawn again in proportion to p^q, which
+    leaves a variance that is linear in N. The identity string is rare but heavy, so it is kept
+    as member 0, with its exact weight.
+    """
+    rng = np.random.default_rng(seed)
+    environments, log2_weights = np.ones((1, 1, 1)), np.zeros(1)
+    for tensor in tensors:
+        children, norms = _branch(environments, *_layers(tensor, conjugate=True))
+        with np.errstate(divide="ignore"):
+            logs = order * np.log2(norms / norms.sum(axis=1, keepdims=True))
+        logs = (log2_weights[:, None] + logs).ravel()
+        top = logs[1:].max()
+        cumulative = np.cumsum(np.exp2(logs[1:] - top))
+        comb = (rng.random() + np.arange(population)) / population * cumulative[-1]
+        drawn, copies = np.unique(
+            1 + np.searchsorted(cumulative[:-1], comb, "right"), return_counts=True
+        )
+        environments = _pick(children, norms, *np.divmod(np.append(0, drawn), 4))
+        log2_weights = np.append(logs[0], top + np.log2(copies * cumulative[-1] / population))
+    return float(np.logaddexp2.reduce(log2_weights))
+
+
+def _layers(tensor: Array, conjugate: bool) -> tuple[Array, Array]:
+    """A^sᵀ and B^t, each as [physical, row, column]."""
+    layer = np.ascontiguousarray(tensor.swapaxes(0, 1))
+    return layer.swapaxes(1, 2).copy(), layer.conj() if conjugate else layer
+
+
+def _branch(environments: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """All four new environments of each shot, [shot, outcome, ·, ·], and their squared norms."""
     by_legs = first[:, None] @ (environments[:, None] @ second)[:, None]  # [shot, s, t, ·, ·]
     # The basis is real, so real and imaginary parts go through it side by side.
-    candidates = BELL_STATES @ by_legs.reshape(shots, 4, -1).view(float)
-    norms = np.vecdot(candidates, candidates)
-    cumulative = np.cumsum(norms, axis=1)
-    outcomes = np.sum(cumulative[:, :3] <= (uniform * cumulative[:, 3])[:, None], axis=1)
-    rows = np.arange(shots)
-    chosen = candidates[rows, outcomes]
-    chosen /= np.sqrt(norms[rows, outcomes])[:, None]
-    new = chosen.view(by_legs.dtype).reshape(shots, dim, dim)
-    return new, outcomes, norms[rows, outcomes] / cumulative[:, 3]
+    flat = BELL_STATES @ by_legs.reshape(len(by_legs), 4, -1).view(float)
+    children = flat.view(by_legs.dtype).reshape(len(by_legs), 4, *by_legs.shape[3:])
+    return children, np.vecdot(flat, flat)
+
+
+def _pick(children: Array, norms: Array, shots: Array, outcomes: Array) -> Array:
+    """The chosen environments, normalised."""
+    chosen = children[shots, outcomes]
+    chosen *= 1 / np.sqrt(norms[shots, outcomes])[:, None, None]
+    return np.asarray(chosen)

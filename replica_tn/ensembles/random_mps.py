@@ -17,12 +17,11 @@ import quimb.tensor as qtn
 
 from replica_tn.ensembles.weingarten import isometry_transfer, labels
 from replica_tn.errors import checked_flag, checked_int
+from replica_tn.estimates import SeedLike
 from replica_tn.machine import require_memory
 from replica_tn.mpo import build_mpo
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.arrays import build_mps
-
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 MAX_QUBITS = 10**12
 MAX_COPIES = 4
@@ -53,14 +52,14 @@ class RandomMPS:
         object.__setattr__(self, "n_qubits", checked_int("n_qubits", self.n_qubits, 1, MAX_QUBITS))
         object.__setattr__(self, "bond_dim", checked_bond_dim(self.bond_dim, self.parity))
 
-    def sample(self, seed: Seed = None) -> qtn.MatrixProductState:
+    def sample(self, seed: SeedLike = None) -> qtn.MatrixProductState:
         """One normalised state of the ensemble."""
         runs = site_runs(self)
         sizes = [(32 * left * right + 1000) * count for left, right, count in runs]
         peak = sum(sizes) + 128 * max(left * right for left, right, _ in runs)
         require_memory(peak, f"a sample of {self}", "rt.twirl(ensemble) needs no samples.")
         rng = np.random.default_rng(seed)
-        draw = _parity_isometry if self.parity else _isometry
+        draw = _parity_isometry if self.parity else haar_isometry
         return build_mps(
             [
                 draw(left, 2 * right, rng).reshape(left, 2, right)
@@ -124,9 +123,11 @@ def moment_tensors(ensemble: RandomMPS, copies: int) -> list[Array]:
     return tensors
 
 
-def _isometry(rows: int, columns: int, rng: np.random.Generator) -> Array:
+def haar_isometry(rows: int, columns: int, rng: np.random.Generator, real: bool = False) -> Array:
     """Haar-random orthonormal rows."""
-    gaussian = rng.normal(size=(columns, rows)) + 1j * rng.normal(size=(columns, rows))
+    gaussian: Array = rng.normal(size=(columns, rows))
+    if not real:
+        gaussian = gaussian + 1j * rng.normal(size=(columns, rows))
     basis, triangle = np.linalg.qr(gaussian)
     diagonal = np.diagonal(triangle)
     return np.asarray((basis * (diagonal / np.abs(diagonal))).T)  # QR's phases are not uniform
@@ -139,5 +140,5 @@ def _parity_isometry(rows: int, columns: int, rng: np.random.Generator) -> Array
     matrix = np.zeros((rows, columns), complex)
     for parity in (0, 1):
         block = np.ix_(row_parity == parity, column_parity == parity)
-        matrix[block] = _isometry(len(block[0]), columns // 2, rng)
+        matrix[block] = haar_isometry(len(block[0]), columns // 2, rng)
     return matrix

@@ -111,6 +111,19 @@ def from_vector(vector: object) -> Chain:
     return with_factor(Chain([*tensors, rest.reshape(-1, 2, 1)]), exponent * math.log10(2))
 
 
+def to_vector(tensors: Sequence[Array]) -> Array:
+    """The complex amplitudes. The two halves are built apart, so only the result is large."""
+    n, cut = len(tensors), len(tensors) // 2
+    size = 16 * (2**n + 4 * 2 ** (n - cut) * max(map(len, tensors)))
+    require_memory(size, f"a vector of {n} qubits", "Work with the MPS instead.")
+    left, right = np.ones((1, 1), complex), np.ones((1, 1), complex)
+    for tensor in tensors[:cut]:
+        left = (left @ tensor.reshape(len(tensor), -1)).reshape(2 * len(left), -1)
+    for tensor in reversed(tensors[cut:]):
+        right = (tensor.reshape(-1, len(right)) @ right).reshape(len(tensor), -1)
+    return np.ravel(left @ right)
+
+
 def with_factor(chain: Chain, log10_factor: float) -> Chain:
     """The chain times 10^log10_factor: in its last tensor if modest, else in its exponent."""
     if abs(log10_factor) > 30:

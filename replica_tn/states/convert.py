@@ -4,14 +4,39 @@ from __future__ import annotations
 
 import numbers
 import os
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.numerics.scaled import Array
 from replica_tn.states import libraries, networks
 from replica_tn.states.arrays import Chain, build_mps, from_site_arrays, from_vector
 from replica_tn.states.canonical import CanonicalMPS, canonicalise, left_canonicalise
+
+
+class RotatedState(ABC):
+    """An MPS under a Gaussian unitary. What that unitary leaves alone needs only the MPS."""
+
+    @property
+    @abstractmethod
+    def psi(self) -> qtn.MatrixProductState:
+        """The MPS."""
+
+    @property
+    @abstractmethod
+    def rotation(self) -> Array:
+        """R in U† γ U = R γ."""
+
+    @abstractmethod
+    def to_mps(self, max_bond: int | None = None) -> qtn.MatrixProductState:
+        """The whole state as one MPS."""
+
+
+def unrotated(obj: object) -> object:
+    """The state without its Gaussian layer, if it has one."""
+    return obj.psi if isinstance(obj, RotatedState) else obj
 
 
 def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
@@ -51,6 +76,8 @@ def read_chain(obj: Any, layout: str | None = None) -> Chain:
         raise ValueError("layout is only for a list of bare arrays: this state names its own axes")
     if is_list or isinstance(obj, np.ndarray):
         return from_vector(obj)
+    if isinstance(obj, RotatedState):
+        return read_chain(obj.to_mps())
     if isinstance(obj, CanonicalMPS):
         return Chain(list(obj.tensors))
     if networks.is_quimb(obj):
@@ -66,7 +93,7 @@ def read_chain(obj: Any, layout: str | None = None) -> Chain:
     raise TypeError(f"a {type(obj).__name__} is not a state. {_advice(obj)}")
 
 
-def _is_stack(array: np.ndarray[Any, Any]) -> bool:
+def _is_stack(array: Array) -> bool:
     """Site tensors of one shape, stacked. With all axes of size 2 it is read as amplitudes."""
     return array.ndim == 4 and set(array.shape) != {2}
 

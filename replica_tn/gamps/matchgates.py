@@ -1,0 +1,87 @@
+"""From a rotation of the Majoranas to a circuit of nearest-neighbour matchgates.
+
+If U† γ U = R γ, then U(R₁ R₂) = U(R₁) U(R₂). A QR decomposition in blocks of one qubit's two
+Majoranas writes R as N(N − 1)/2 rotations of neighbouring qubits and one O(2) on the last.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from replica_tn.commutant.automaton import PAULIS
+from replica_tn.numerics.scaled import Array
+
+_I, _X, _Y, _Z = PAULIS
+_MAJORANAS = {
+    2: np.array([_X, _Y]),
+    4: np.array([np.kron(_X, _I), np.kron(_Y, _I), np.kron(_Z, _X), np.kron(_Z, _Y)]),
+}
+_NEGLIGIBLE = 1e-16
+
+
+class Gate(NamedTuple):
+    """A unitary on the qubit ``site`` and, if it is 4 × 4, on the next."""
+
+    site: int
+    matrix: Array
+
+
+def compile_rotation(rotation: Array) -> list[Gate]:
+    """The gates of U, in the order in which they act, up to a global phase."""
+    rest, n_qubits = rotation.copy(), len(rotation) // 2
+    factors = []
+    for column in range(n_qubits - 1):
+        for site in reversed(range(column, n_qubits - 1)):
+            rows = rest[2 * site : 2 * site + 4, 2 * column :]
+            target = np.eye(4, 2) if site == column else np.vstack([rows[:2, :2], np.zeros((2, 2))])
+            if np.abs(rows[:, :2] - target).max() <= _NEGLIGIBLE:
+                continue
+            factor, triangle = np.linalg.qr(rows[:, :2], mode="complete")
+            factor[:, :2] *= np.where(np.diagonal(triangle) < 0, -1, 1)
+            factor[:, 3] *= np.sign(np.linalg.det(factor))  # a reflection would not be local
+            rows[...] = factor.T @ rows
+            factors.append(Gate(site, _unitary(factor)))
+    last = rest[-2:, -2:]
+    if np.linalg.det(last) < 0:  # X on the last qubit flips the last Majorana and no other
+        factors.append(Gate(n_qubits - 1, _unitary(last * [1, -1]) @ _X))
+    elif np.abs(last - np.eye(2)).max() > _NEGLIGIBLE:
+        factors.append(Gate(n_qubits - 1, _unitary(last)))
+    return factors[::-1]
+
+
+def _unitary(rotation: Array) -> Array:
+    """The gate of a proper rotation, which solves γ_a U = U (R γ)_a for each a.
+
+    Y ↦ (Y + γ_a Y (R γ)_a) / 2 projects on the solutions of one equation. All of them together
+    take any matrix to a multiple of U, so the basis matrix that keeps the most is used.
+    """
+    size = len(rotation)
+    gammas = _MAJORANAS[size]
+    candidates = np.eye(size**2).reshape(-1, size, size)
+    for gamma, rotated in zip(gammas, np.tensordot(rotation, gammas, 1), strict=True):
+        candidates = candidates + gamma @ candidates @ rotated
+    norms = np.linalg.norm(candidates, axis=(1, 2))
+    return np.asarray(candidates[np.argmax(norms)] * (np.sqrt(size) / norms.max()))
+
+
+def apply_in_place(gate: Gate, vector: Array) -> None:
+    """Act on a complex state vector, without a copy."""
+    view = vector.reshape(2**gate.site, len(gate.matrix), -1)
+    if len(gate.matrix) == 4:  # a matchgate keeps the parity: it mixes 00 with 11, and 01 with 10
+        _mix(view, gate.matrix, 0, 3)
+        _mix(view, gate.matrix, 1, 2)
+    else:
+        _mix(view, gate.matrix, 0, 1)
+
+
+@njit(nogil=True, cache=True)
+def _mix(view: Array, matrix: Array, first: int, second: int) -> None:
+    a, b = matrix[first, first], matrix[first, second]
+    c, d = matrix[second, first], matrix[second, second]
+    for outer in range(view.shape[0]):
+        for inner in range(view.shape[2]):
+            x, y = view[outer, first, inner], view[outer, second, inner]
+            view[outer, first, inner], view[outer, second, inner] = a * x + b * y, c * x + d * y

@@ -1,0 +1,142 @@
+"""One Gaussian-augmented matrix product state."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+
+import numpy as np
+import quimb.tensor as qtn
+import scipy.linalg
+from numpy.typing import ArrayLike, NDArray
+
+from replica_tn.covariance import covariance_matrix
+from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry
+from replica_tn.errors import TruncationWarning, checked_int
+from replica_tn.estimates import SeedLike
+from replica_tn.gamps.evolve import ADVICE, evolve
+from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
+from replica_tn.machine import require_memory
+from replica_tn.numerics.scaled import Array
+from replica_tn.states.arrays import build_mps, from_vector, to_vector
+from replica_tn.states.canonical import canonicalise, left_canonicalise, truncate
+from replica_tn.states.convert import RotatedState, read_chain
+
+_TOLERANCE = 1e-10
+_DENSE_QUBITS = 16  # up to here, a truncated MPS is cut from the exact vector
+
+
+class GAMPS(RotatedState):
+    """U_G |ψ⟩, where U_G† γ U_G = ``rotation`` @ γ for a rotation in O(2N).
+
+    ``psi`` is anything that `as_mps` takes, and is normalised. The rotation fixes the state up
+    to a global phase.
+    """
+
+    def __init__(self, psi: object, rotation: ArrayLike) -> None:
+        self._tensors, _ = left_canonicalise(read_chain(psi).tensors)
+        matrix = _real_matrix("rotation", rotation, self.n_qubits)
+        excess = matrix.T @ matrix - np.eye(len(matrix))
+        if not np.abs(excess).max() <= _TOLERANCE:
+            raise ValueError(
+                f"rotation must be orthogonal, but RᵀR differs from 1 by {np.abs(excess).max():.1e}"
+            )
+        # One Newton step removes what the tolerance let through.
+        self._rotation = matrix - matrix @ excess / 2 if np.abs(excess).max() > 1e-14 else matrix
+        self._rotation.flags.writeable = False
+
+    @classmethod
+    def random(cls, ensemble: RandomMPS, seed: SeedLike = None) -> GAMPS:
+        """A state of ``ensemble`` under a Haar-random rotation of O(2N)."""
+        if not isinstance(ensemble, RandomMPS):
+            raise TypeError(f"ensemble must be an rt.RandomMPS, not {type(ensemble).__name__}")
+        rng, size = np.random.default_rng(seed), 2 * ensemble.n_qubits
+        require_memory(64 * size**2, f"a rotation of {size:,} Majoranas", "Take fewer qubits.")
+        return cls(ensemble.sample(rng), haar_isometry(size, size, rng, real=True))
+
+    @classmethod
+    def from_hamiltonian(cls, psi: object, hamiltonian: ArrayLike) -> GAMPS:
+        """exp(¼ Σ H_μν γ_μ γ_ν) |ψ⟩ for a real antisymmetric H. Its rotation is exp(H)."""
+        tensors = read_chain(psi).tensors
+        matrix = _real_matrix("hamiltonian", hamiltonian, len(tensors))
+        if np.abs(matrix + matrix.T).max() > _TOLERANCE * np.abs(matrix).max():
+            raise ValueError("hamiltonian must be antisymmetric")
+        # Through the eigenvalues, so that the rotation is orthogonal however large H is.
+        energies, modes = scipy.linalg.eigh(0.5j * (matrix - matrix.T), driver="evd")
+        left, _, right = np.linalg.svd(((modes * np.exp(-1j * energies)) @ modes.conj().T).real)
+        return cls(tensors, left @ right)
+
+    @property
+    def n_qubits(self) -> int:
+        return len(self._tensors)
+
+    @property
+    def psi(self) -> qtn.MatrixProductState:
+        """The normalised MPS under the Gaussian layer."""
+        return build_mps([tensor.copy() for tensor in self._tensors])
+
+    @property
+    def rotation(self) -> NDArray[np.float64]:
+        return self._rotation
+
+    def __repr__(self) -> str:
+        return f"GAMPS(n_qubits={self.n_qubits}, bond_dim={max(map(len, self._tensors))})"
+
+    def covariance_matrix(self) -> NDArray[np.float64]:
+        """All two-point correlators: R M Rᵀ, with M that of the MPS."""
+        return covariance_matrix(self)
+
+    def circuit(self) -> qtn.Circuit:
+        """The matchgates as a quimb circuit, with the MPS as its initial state."""
+        circuit = qtn.Circuit(psi0=self.psi)
+        for site, matrix in self._gates:
+            circuit.apply_gate_raw(matrix.copy(), range(site, site + len(matrix) // 2))
+        return circuit
+
+    def to_dense(self) -> NDArray[np.complex128]:
+        """The 2^N amplitudes, with site 0 as the most significant bit."""
+        vector = to_vector(self._tensors)
+        for gate in self._gates:
+            apply_in_place(gate, vector)
+        return vector
+
+    def to_mps(self, max_bond: int | None = None) -> qtn.MatrixProductState:
+        """The state as a normalised MPS, which in general has a bond dimension of 2^(N/2).
+
+        If ``max_bond`` cuts anything off, a `TruncationWarning` gives the ``fidelity``: exact on
+        up to 16 qubits, and a lower bound beyond.
+        """
+        if max_bond is None:
+            cut = self.n_qubits // 2 * 2
+            mixed = np.count_nonzero(scipy.linalg.svdvals(self._rotation[:cut, cut:]) > 0.1)
+            require_memory(640 * 2 ** int(mixed), "this state as an MPS", ADVICE)
+        else:
+            max_bond = checked_int("max_bond", max_bond, 1)
+        if self.n_qubits <= _DENSE_QUBITS:
+            tensors, fidelity = from_vector(self.to_dense()).tensors, 1.0
+        else:
+            mirrored, _ = left_canonicalise([tensor.T for tensor in reversed(self._tensors)])
+            tensors, fidelity = evolve([t.T for t in reversed(mirrored)], self._gates, max_bond)
+        if max_bond is not None and max(map(len, tensors)) > max_bond:  # bonds that no gate cut
+            state, last = truncate(canonicalise(tensors), max_bond)
+            angle = np.arccos(np.sqrt([fidelity, last])).sum()
+            tensors, fidelity = list(state.tensors), float(np.cos(min(angle, np.pi / 2)) ** 2)
+        if fidelity < 1:
+            warnings.warn(TruncationWarning(fidelity), stacklevel=2)
+        return build_mps(tensors)
+
+    @functools.cached_property
+    def _gates(self) -> list[Gate]:
+        return compile_rotation(self._rotation)
+
+
+def _real_matrix(name: str, matrix: ArrayLike, n_qubits: int) -> Array:
+    values = np.asarray(matrix)
+    if values.shape != (2 * n_qubits, 2 * n_qubits):
+        raise ValueError(
+            f"{name} must be 2N × 2N = {2 * n_qubits} × {2 * n_qubits} for this state, "
+            f"not of shape {values.shape}"
+        )
+    if values.dtype.kind not in "biufc" or not np.all(np.isfinite(values)) or np.any(values.imag):
+        raise ValueError(f"{name} must hold finite real numbers")
+    return values.real.astype(float)
