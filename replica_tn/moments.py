@@ -19,7 +19,7 @@ from replica_tn.errors import TooLargeError, checked_int
 from replica_tn.machine import memory_budget
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision, settle
 from replica_tn.numerics.scaled import Scaled
-from replica_tn.operators.base import NOT_HERMITIAN, BoundaryOperator
+from replica_tn.operators.base import BoundaryOperator, real_average
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, FramePotential
 from replica_tn.results import Average
@@ -68,7 +68,7 @@ class Moment(Average):
             return operator._average(ensemble_weights(source))
         if isinstance(operator, FramePotential):
             return ensemble_frame_potential(source, self.copies)
-        return _real(ensemble_trace(source, self.copies, operator._tensors(self.n_qubits)))
+        return real_average(ensemble_trace(source, self.copies, operator._tensors(self.n_qubits)))
 
     def _state_average(self, operator: BoundaryOperator) -> arb:
         source, round_off = self._source, 1e-15 * self.n_qubits
@@ -85,7 +85,7 @@ class Moment(Average):
         value = _to_ball(trace_with(layer, operator._tensors(self.n_qubits), budget, advice))
         if not layer.is_chain:
             value /= _to_ball(squared_norm(InputLayer.of(source, 1), budget)) ** self.copies
-        return _real(value, round_off) * arb(1, round_off)
+        return real_average(value, round_off) * arb(1, round_off)
 
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         if not isinstance(self._source, RandomMPS):
@@ -111,10 +111,3 @@ def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:
 
 def _to_ball(number: Scaled) -> acb:
     return acb(complex(number.mantissa[0])) * power_of_two(number.exponent[0])
-
-
-def _real(value: acb, round_off: float = 0.0) -> arb:
-    """The real part, unless an imaginary part shows that the operator is not Hermitian."""
-    if abs(value.imag) > 1e-9 * abs(value.real) + round_off:
-        raise ValueError(NOT_HERMITIAN)
-    return value.real

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from replica_tn.commutant.weights import MAX_DEGREE, FloatWeights
-from replica_tn.contraction.accuracy import float_weights
+from replica_tn.contraction import triple_sweep
+from replica_tn.contraction.accuracy import checked_sum_rule, float_weights
 from replica_tn.contraction.layers import InputLayer, Source, read_source
 from replica_tn.contraction.network import WeightNetwork, squared_norm
 from replica_tn.contraction.sweep import Sweep
 from replica_tn.contraction.transfer import ensemble_weights, transfer_memory
 from replica_tn.contraction.trees import choose_tree
+from replica_tn.contraction.triple_network import TripleNetwork
+from replica_tn.contraction.triple_sweep import Overlaps
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError, checked_choice, checked_int
 from replica_tn.machine import format_bytes, format_count, memory_budget, require_memory
 from replica_tn.states.canonical import CanonicalMPS, canonicalise, truncate
 from replica_tn.states.convert import unrotated
 from replica_tn.states.networks import StateNetwork, to_chain
+from replica_tn.three_copies import cyclic_weights, haar_overlaps
 
 METHODS = ("auto", "sweep", "network")
 
@@ -169,30 +178,35 @@ def _sweep_plan(request: Request, state: CanonicalMPS) -> Plan:
 
 
 def _network_plan(request: Request) -> Plan:
+    def run(network: WeightNetwork, *how: Any) -> FloatWeights:
+        return float_weights(request.source, request.budget, network.weights(*how))
+
+    build = partial(WeightNetwork, low=0, high=request.max_degree)
+    return _contraction_plan(request, 2, build, run, STATE_ADVICE)
+
+
+def _contraction_plan(
+    request: Request,
+    copies: int,
+    build: Callable[[InputLayer], WeightNetwork | TripleNetwork],
+    finish: Callable[..., Any],
+    advice: str,
+) -> Plan:
     source = request.source
-    advice = "Use the default method." if isinstance(source, RandomMPS) else STATE_ADVICE
     if isinstance(source, RandomMPS):
+        advice = "Use the default method."
         require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
-    network = WeightNetwork(InputLayer.of(source, 2), 0, request.max_degree)
+    network = build(InputLayer.of(source, copies))
     shape, inputs = network.shape(), network.input_bytes()
     tree = choose_tree(shape, request.optimize, request.budget - inputs)
 
-    def run(progress: bool | None, executor: Any) -> FloatWeights:
+    def run(progress: bool | None, executor: Any) -> Any:
         if isinstance(source, StateNetwork):
-            squared_norm(InputLayer.of(source, 1), request.budget)
-        return float_weights(source, request.budget, network.weights(tree, progress, executor))
+            squared_norm(InputLayer.of(source, 1), request.budget)  # refuses a zero state
+        return finish(network, tree, progress, executor)
 
-    return Plan(
-        describe(source),
-        "network",
-        shape.flops(tree),
-        shape.peak_memory(tree) + inputs,
-        request.budget,
-        run,
-        advice,
-        tree.nslices,
-        request.fidelity,
-    )
+    cost = shape.flops(tree), shape.peak_memory(tree) + inputs, request.budget
+    return Plan(describe(source), "network", *cost, run, advice, tree.nslices, request.fidelity)
 
 
 def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
@@ -212,3 +226,42 @@ def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
             plan, memory_limit=min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE))
         )
     return plan
+
+
+def plan_three_copies(request: Request) -> Plan:
+    """The S_3 transfer matrix for the ensemble, and the six-layer network for a state.
+
+    Its run gives the overlaps, and for the transfer matrix also their Haar part and the rest.
+    """
+    source, n = request.source, request.source.n_qubits
+    if request.max_degree < 2 * n:
+        raise ValueError("max_degree is only for two copies")
+    if n > triple_sweep.MAX_QUBITS:
+        raise TooLargeError(
+            f"three copies are limited to {triple_sweep.MAX_QUBITS} qubits, not {n}"
+        )
+    if isinstance(source, RandomMPS) and request.method != "network":
+
+        def transfer(progress: bool | None, _: Any) -> tuple[Overlaps, Any]:
+            haar, excess = split = triple_sweep.ensemble_overlaps(source, progress)
+            return Overlaps(haar.values + excess.values, haar.errors + excess.errors), split
+
+        cost = *triple_sweep.ensemble_cost(source), request.budget
+        return Plan(describe(source), "transfer", *cost, transfer, "Take fewer qubits.")
+    if request.method == "sweep":
+        raise ValueError("the sweep of a state is only for two copies: use method='network'")
+
+    def run(network: TripleNetwork, *how: Any) -> tuple[Overlaps, None]:
+        values = network.overlaps(*how)
+        sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
+        miss = checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)
+        sizes[0] = 0  # the trace is one
+        return Overlaps(values, max(miss, 1e-15 * math.sqrt(n)) * sizes), None
+
+    advice = "Three copies cost N⁴χ⁷: compress the state with max_bond, or take fewer qubits."
+    plans = [_contraction_plan(request, 3, TripleNetwork, run, advice)]
+    if isinstance(source, StateNetwork) and request.method == "auto":
+        with suppress(TooLargeError):
+            chain = as_canonical(source, min(request.budget, _CONVERSION_BYTES))
+            plans.append(plan_three_copies(replace(request, source=chain)))
+    return min(plans, key=lambda plan: (not plan.fits, plan.flops))

@@ -14,8 +14,11 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from replica_tn.atomic import atomic_write, check_writable
-from replica_tn.commutant.weights import GaussianWeights, Weights, haar_weights
-from replica_tn.two_copies import Twirl, closed_form
+from replica_tn.commutant.weights import Weights, haar_weights
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.summary import AnyTwirl
+from replica_tn.twirling import twirl
+from replica_tn.two_copies import Twirl
 
 if TYPE_CHECKING:
     from replica_tn.orders import OrderComparison
@@ -42,18 +45,19 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
-def plot_twirl(twirled: Twirl, label: str, reference: str | None = None) -> Figure:
-    """The Page curve and the sectors, beside those of Gaussian and Haar states."""
-    n, parity = twirled.n_qubits, twirled._has_parity(reference)
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    page, sectors = figure.subplots(1, 2)
+def plot_twirl(twirled: AnyTwirl, label: str, reference: str | None = None) -> Figure:
+    """The Page curve, and for two copies the sectors, beside those of Gaussian and Haar states."""
+    n, copies, parity = twirled.n_qubits, twirled.copies, twirled._has_parity(reference)
+    figure = Figure(figsize=(9 if copies == 2 else 5, 3.4), layout="constrained")
+    page = figure.add_subplot(1, 2 if copies == 2 else 1, 1)
     page.plot(twirled.page_curve(), label=label, markevery=max(1, n // 40), **_STATE)
-    page.plot(closed_form(haar_weights(n, parity)).page_curve(), **_HAAR)
-    page.plot(closed_form(GaussianWeights(n)).page_curve(), **_GAUSSIAN)
-    page.set(xlabel="block size $m$", ylabel="annealed Rényi-2 entropy (bits)")
+    page.plot(twirled._haar(parity).page_curve(), **_HAAR)
+    page.plot(twirl(RandomMPS(n, 1, parity=True), copies=copies).page_curve(), **_GAUSSIAN)
+    page.set(xlabel="block size $m$", ylabel=f"annealed Rényi-{copies} entropy (bits)")
     page.set_title("Page curve after the twirl")
     page.legend(loc="lower center")
-    _draw_sectors(sectors, _sectors(twirled._source), None, label, parity)
+    if isinstance(twirled, Twirl):
+        _draw_sectors(figure.add_subplot(1, 2, 2), _sectors(twirled._source), None, label, parity)
     return figure
 
 

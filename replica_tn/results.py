@@ -77,9 +77,9 @@ class Average(ABC):
     def _haar(self, parity: bool) -> Average:
         """The same average for Haar states."""
 
-    @abstractmethod
     def _equals(self, haar: Average) -> bool:
         """Whether this is known to be that very average, so that differences are exactly zero."""
+        return False
 
 
 def check_operator(operator: object, copies: int) -> None:

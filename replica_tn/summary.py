@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
+from replica_tn.three_copies import ThreeCopyTwirl
 from replica_tn.two_copies import Twirl
 
 QUANTITIES = (
@@ -19,26 +21,39 @@ QUANTITIES = (
     "trace_distance",
 )
 
+AnyTwirl = Twirl | ThreeCopyTwirl
 
-def summarise(twirled: Twirl, reference: str | None = None) -> dict[str, Any]:
-    """The `QUANTITIES`. One that needs more than the twirl's ``max_degree`` is None."""
-    half = twirled.n_qubits // 2
+
+def summarise(twirled: AnyTwirl, reference: str | None = None) -> dict[str, Any]:
+    """The `QUANTITIES`, of order ``copies``. One that the twirl cannot give is None."""
+    n, copies = twirled.n_qubits, twirled.copies
+    max_degree = twirled.max_degree if isinstance(twirled, Twirl) else 2 * n
+    operators = {"ipr": IPR(copies=copies), "frame_potential": FramePotential(copies=copies)}
     values: dict[str, Any] = dict.fromkeys(QUANTITIES)
-    if twirled.max_degree == 2 * twirled.n_qubits:  # first, so that the rest reuses its weights
-        values |= {
-            "log2_ipr": twirled.log2_expect(IPR()),
-            "log2_frame_potential": twirled.log2_expect(FramePotential()),
-            "ipr_deviation": twirled.deviation(IPR(), reference),
-            "frame_potential_deviation": twirled.deviation(FramePotential(), reference),
-            "trace_distance": twirled.trace_distance(reference),
-        }
-    if twirled.max_degree >= 2 * half:
-        values["half_chain_entropy"] = 0.0 - twirled.log2_expect(Purity(half))
-    if twirled.max_degree >= 2:
+    if max_degree == 2 * n:  # first, so that the rest reuses its weights
+        for name, operator in operators.items():
+            values[f"log2_{name}"] = twirled.log2_expect(operator)
+            values[f"{name}_deviation"] = twirled.deviation(operator, reference)
+    if isinstance(twirled, ThreeCopyTwirl):
+        for name, operator in operators.items():
+            values[f"{name}_deviation_error"] = twirled.deviation_error(operator, reference)
+        values["trace_distance_bound"] = twirled.trace_distance_bound(reference)
+        values["half_chain_entropy"] = float(twirled.page_curve()[n // 2])
+        # Υ_002 is Σ γ_μ γ_ν ⊗ γ_μ γ_ν on two of the copies, whose average is −w_2.
+        overlap = twirled._overlaps.values[2].real * math.sqrt(math.comb(2 * n, 2))
+        return values | {"faf": max(n + float(overlap), 0.0)}
+    if max_degree == 2 * n:
+        values["trace_distance"] = twirled.trace_distance(reference)
+    if max_degree >= n // 2 * 2:
+        values["half_chain_entropy"] = 0.0 - twirled.log2_expect(Purity(n // 2))
+    if max_degree >= 2:
         values["faf"] = max(twirled.expect(FAF()), 0.0)
     return values
 
 
-def haar_twirl(twirled: Twirl, reference: str | None = None) -> Twirl:
-    """The reference ensemble, limited to the same degrees."""
-    return replace(twirled._haar(twirled._has_parity(reference)), max_degree=twirled.max_degree)
+def summarise_haar(twirled: AnyTwirl, reference: str | None = None) -> dict[str, Any]:
+    """The same for the reference ensemble, up to the same degree."""
+    haar = twirled._haar(twirled._has_parity(reference))
+    if isinstance(twirled, Twirl) and isinstance(haar, Twirl):
+        haar = replace(haar, max_degree=twirled.max_degree)
+    return summarise(haar, reference or twirled.reference)

@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal, overload
 
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import checked_int
 from replica_tn.parallel import checked_executor
-from replica_tn.planning import Plan, Request, plan_two_copies
+from replica_tn.planning import Plan, Request, plan_three_copies, plan_two_copies
+from replica_tn.three_copies import ThreeCopyTwirl
 from replica_tn.two_copies import Twirl
 
+_PLANNERS = {2: plan_two_copies, 3: plan_three_copies}
 
-def twirl(
+
+@overload
+def twirl(source: object, *, copies: Literal[2] = 2, **options: Any) -> Twirl: ...
+@overload
+def twirl(source: object, *, copies: Literal[3], **options: Any) -> ThreeCopyTwirl: ...
+@overload
+def twirl(source: object, *, copies: int, **options: Any) -> Twirl | ThreeCopyTwirl: ...
+def twirl(  # type: ignore[misc]
     source: object,
     *,
     method: str = "auto",
@@ -23,7 +32,7 @@ def twirl(
     memory_limit: float | str | None = None,
     progress: bool | None = None,
     executor: Any = None,
-) -> Twirl:
+) -> Twirl | ThreeCopyTwirl:
     """Average copies of a state over all fermionic Gaussian unitaries: E_U[(U ρ U†)^⊗k].
 
     Args:
@@ -34,31 +43,34 @@ def twirl(
         optimize: the order for the network: a preset, an optimizer, a path or a tree.
         max_degree: compute only w_0…w_max_degree. Whatever needs more raises an error.
         max_bond: compress the state first. The result gives the fidelity and an error bound.
-        copies: k.
+        copies: k, which is 2 or 3.
         memory_limit: bytes, or a size such as ``"4GB"``. The network is sliced to stay below it.
             The default is 80% of the free memory.
         progress: show a bar. By default, long runs on a terminal do.
         executor: a ``concurrent.futures`` executor or a Dask client, for the network's slices.
 
+    Returns:
+        a `Twirl` for two copies, and a `ThreeCopyTwirl` for three.
+
     Raises:
         MemoryError: before allocating, if the job cannot fit.
     """
     executor = checked_executor(executor)
-    checked_int("copies", copies, 2, 2)
+    copies = checked_int("copies", copies, 2, 3)
     request = Request.of(source, method, optimize, max_degree, max_bond, memory_limit)
-    chosen = plan_two_copies(request)
-    if chosen.method != "transfer":
+    chosen = _PLANNERS[copies](request)
+    if (copies, chosen.method) != (2, "transfer"):  # that result computes only what it is asked
         chosen._require()
-    has_parity = isinstance(source, RandomMPS) and source.parity
-    return Twirl(
-        request.source.n_qubits,
-        chosen.method,
-        request.max_degree,
-        chosen._run(progress, executor),
-        reference="parity" if has_parity else "haar",
-        fidelity=request.fidelity,
-        error_bound=math.sqrt(1 - request.fidelity**2),
+    result, n_qubits = chosen._run(progress, executor), request.source.n_qubits
+    about = (
+        "parity" if isinstance(source, RandomMPS) and source.parity else "haar",
+        request.fidelity,
+        math.sqrt(1 - request.fidelity**copies),
     )
+    if copies == 2:
+        return Twirl(n_qubits, chosen.method, request.max_degree, result, *about)
+    overlaps, split = result
+    return ThreeCopyTwirl(n_qubits, chosen.method, overlaps, *about, split)
 
 
 def plan(
@@ -72,5 +84,5 @@ def plan(
     memory_limit: float | str | None = None,
 ) -> Plan:
     """The method, flops and peak memory of `twirl` with these arguments, without running it."""
-    checked_int("copies", copies, 2, 2)
-    return plan_two_copies(Request.of(source, method, optimize, max_degree, max_bond, memory_limit))
+    planner = _PLANNERS[checked_int("copies", copies, 2, 3)]
+    return planner(Request.of(source, method, optimize, max_degree, max_bond, memory_limit))

@@ -21,6 +21,7 @@ from replica_tn.planning import describe
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.convert import canonical_state
 
+_DEFAULTS = {"method": "auto", "copies": 2}
 _PARITY_HINT = (
     "The state has no definite parity. A spin chain that is free in another local basis looks\n"
     "non-Gaussian here: rotate it first (docs/states.md)."
@@ -58,7 +59,7 @@ def demo(arguments: Namespace) -> Report:
 
 def twirl(arguments: Namespace) -> Report:
     """Exactly, or by one of the routes past the exact limit."""
-    exact_only = ("max_bond", "max_degree", "plan", "memory_limit", "method")
+    exact_only = ("max_bond", "max_degree", "plan", "memory_limit", "method", "copies")
     if arguments.shots:
         _refuse_beside(arguments, "--shots", *exact_only)
     elif arguments.seed is not None:
@@ -104,8 +105,15 @@ def scan(arguments: Namespace) -> Report:
         [v for part in parts for v in part] for parts in (arguments.qubits, arguments.bond_dim)
     )
     with _cluster(arguments.scheduler) as client:
-        rows = rt.scan(sizes, dims, arguments.out, parity=arguments.parity, executor=client)
-    return reports.scan_report(rows, "parity" if arguments.parity else "haar")
+        rows = rt.scan(
+            sizes,
+            dims,
+            arguments.out,
+            parity=arguments.parity,
+            copies=arguments.copies,
+            executor=client,
+        )
+    return reports.scan_report(rows)
 
 
 def orders(arguments: Namespace) -> Report:
@@ -136,7 +144,10 @@ def _load(arguments: Namespace) -> Any:
 
 
 def _twirl_options(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("method", "max_degree", "memory_limit")}
+    return {
+        name: getattr(arguments, name)
+        for name in ("method", "max_degree", "copies", "memory_limit")
+    }
 
 
 def _about(state: CanonicalMPS, report: Report) -> Report:
@@ -154,9 +165,6 @@ def _refuse_beside(arguments: Namespace, given: str, *names: str) -> None:
         value = getattr(arguments, name, None)
         if value is not None and value is not False and value != _DEFAULTS.get(name):
             raise ValueError(f"{given} cannot be combined with --{name.replace('_', '-')}")
-
-
-_DEFAULTS = {"method": "auto"}
 
 
 @contextmanager

@@ -85,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
         add(flag, type=_typed(parse_integers, name), nargs="+", required=True, help=lists)
     add("--parity", action="store_true", help="states of definite fermionic parity")
     add("--out", type=_path, metavar="FILE", help="a .csv or .json file; a scan resumes from it")
+    _add_copies(add)
     _add_scheduler(add, "points")
 
     add, _ = command("orders", "compare contraction orders for a stored state or the ensemble")
@@ -127,9 +128,14 @@ def _add_twirl_options(add: Any) -> None:
         metavar="DEGREE",
         help="stop at this weight",
     )
+    _add_copies(add)
     add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
     add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
     add("--plan", action="store_true", help="print the cost and stop")
+
+
+def _add_copies(add: Any) -> None:
+    add("--copies", type=int, choices=[2, 3], default=2, help="default: 2")
 
 
 def _add_scheduler(add: Any, tasks: str) -> None:

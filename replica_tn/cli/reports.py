@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from replica_tn.commutant.weights import haar_weights
+from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.operators.quantifiers import FAF
 from replica_tn.planning import Plan
 from replica_tn.sampling import SampledTwirl
-from replica_tn.summary import QUANTITIES, haar_twirl, summarise
+from replica_tn.summary import QUANTITIES, AnyTwirl, summarise, summarise_haar
 from replica_tn.tables import format_table
+from replica_tn.twirling import twirl
 from replica_tn.two_copies import Twirl, closed_form
 
 _LABELS = {
@@ -44,21 +46,30 @@ def number(value: float | None, digits: int = 12) -> str:
     return f"{value:.{digits}f}" if 0.1 <= abs(value) < 1000 else f"{value:.{digits}g}"
 
 
-def twirl_report(twirled: Twirl, reference: str | None, label: str) -> Report:
+def twirl_report(twirled: AnyTwirl, reference: str | None, label: str) -> Report:
     """The standard quantities, each beside its Haar value."""
     reference = reference or twirled.reference
-    own, haar = summarise(twirled, reference), summarise(haar_twirl(twirled, reference), reference)
-    rows = [[_LABELS[key], number(own[key]), number(haar[key])] for key in QUANTITIES]
-    text = format_table(["after the twirl", label, _HAAR_TITLES[reference]], rows)
+    own, haar = summarise(twirled, reference), summarise_haar(twirled, reference)
+    rows = [[_LABELS[key], _cell(own, key), _cell(haar, key)] for key in QUANTITIES]
+    title = "after the twirl" if twirled.copies == 2 else "three copies (third order)"
+    text = format_table([title, label, _HAAR_TITLES[reference]], rows)
     values = {"n_qubits": twirled.n_qubits, "method": twirled.method, "reference": reference}
     values |= {"copies": twirled.copies, **own, "haar": haar}
-    if twirled.max_degree < 2 * twirled.n_qubits:
+    if isinstance(twirled, Twirl) and twirled.max_degree < 2 * twirled.n_qubits:
         text += f"\n\nA dash marks what needs weights beyond degree {twirled.max_degree}."
         values["max_degree"] = twirled.max_degree
     return Report(values, text, lambda plots: plots.plot_twirl(twirled, label, reference))
 
 
-def with_compression(report: Report, twirled: Twirl) -> Report:
+def _cell(values: dict[str, Any], key: str, digits: int = 12) -> str:
+    """A quantity, with its error or as its bound where three copies give those."""
+    if bound := values.get(f"{key}_bound"):
+        return f"< {number(bound, 6)}"
+    error = values.get(f"{key}_error")
+    return number(values[key], digits) + (f" ± {error:.0e}" if error else "")
+
+
+def with_compression(report: Report, twirled: AnyTwirl) -> Report:
     """Add what ``--max-bond`` has cost."""
     note = (
         f"Compressed with fidelity {twirled.fidelity:.10g}. The sectors and the trace distance are "
@@ -104,24 +115,15 @@ def plan_report(plan: Plan) -> Report:
     return Report({name: getattr(plan, name) for name in names}, str(plan))
 
 
-def scan_report(rows: Sequence[dict[str, Any]], reference: str) -> Report:
+def scan_report(rows: Sequence[dict[str, Any]]) -> Report:
     """One line per point, and under each N the Haar values."""
-    header = [
-        "N",
-        "chi",
-        "FAF",
-        "entropy",
-        "log2 IPR",
-        "log2 FP",
-        "IPR dev.",
-        "FP dev.",
-        "distance",
-    ]
+    header = ["N", "chi", "FAF", "entropy", "log2 IPR", "log2 FP", "IPR dev", "FP dev", "distance"]
+    parity, copies = rows[0]["parity"], rows[0]["copies"]
     lines = []
     for n in dict.fromkeys(row["n_qubits"] for row in rows):
-        haar = summarise(closed_form(haar_weights(n, reference == "parity")), reference)
-        for row in [*(row for row in rows if row["n_qubits"] == n), haar | {"bond_dim": "Haar"}]:
-            lines.append([str(n), str(row["bond_dim"]), *(number(row[q], 6) for q in QUANTITIES)])
+        haar = summarise(twirl(RandomMPS(n, 2**n, parity), copies=copies)) | {"bond_dim": "Haar"}
+        for row in [*(row for row in rows if row["n_qubits"] == n), haar]:
+            lines.append([str(n), str(row["bond_dim"]), *(_cell(row, q, 6) for q in QUANTITIES)])
     text = format_table(header, lines)
     return Report({"points": list(rows)}, text, lambda plots: plots.plot_scan(rows))
 

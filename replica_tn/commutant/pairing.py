@@ -12,11 +12,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.commutant.automaton import PAULI_PAIRS, moves, pairing_sign
+from replica_tn.commutant.triples import multinomial, triple_table
 from replica_tn.errors import checked_int
 from replica_tn.machine import require_memory
 from replica_tn.mpo import build_mpo
@@ -26,15 +28,37 @@ COUNTER = "degree"
 """The name of the open index of `counting_mpo`."""
 
 
-def pairing_mpo(n_qubits: int, degree: int) -> qtn.MatrixProductOperator:
-    """Υ_n for n = ``degree``, normalised to Tr Υ_n² = 1, with bond dimension at most n + 1."""
+def pairing_mpo(n_qubits: int, degree: int | Sequence[int]) -> qtn.MatrixProductOperator:
+    """Υ_n for n = ``degree``, normalised to Tr Υ†Υ = 1, with bond dimension at most n + 1.
+
+    With ``degree`` = (a, b, c) it is Υ_abc of three copies, with at most (a + 1)(b + 1)(c + 1).
+    """
     n_qubits = checked_int("n_qubits", n_qubits, 1)
+    if isinstance(degree, Sequence) and not isinstance(degree, str):
+        return build_mpo(_triple_tensors(n_qubits, degree), tags="PAIRING")
     degree = checked_int("degree", degree, 0, 2 * n_qubits)
-    # C_n leaves float64 on a long chain, so each site takes its share.
-    share = 0.5 * 2 ** (-math.log2(math.comb(2 * n_qubits, degree)) / (2 * n_qubits))
+    share = _share(n_qubits, 4**n_qubits * math.comb(2 * n_qubits, degree))
     tensors = _windows(_table(degree, [share] * 3), n_qubits, degree)
     tensors[0] = pairing_sign(degree) * tensors[0]
     return build_mpo(tensors, tags="PAIRING")
+
+
+def _triple_tensors(n_qubits: int, degree: Sequence[int]) -> list[Array]:
+    if len(degree) != 3:
+        raise ValueError(f"degree must be one integer, or three for three copies, not {degree!r}")
+    a, b, c = (checked_int("each degree", count, 0) for count in degree)
+    total = checked_int("the sum of the degrees", a + b + c, 0, 2 * n_qubits)
+    size = 8 * 64 * ((a + 1) * (b + 1) * (c + 1)) ** 2
+    require_memory(size, f"a pairing MPO of degree {a, b, c}", "Lower it.")
+    share = _share(n_qubits, 8**n_qubits * multinomial(n_qubits, (a, b, c)))
+    table, totals = triple_table((a, b, c), share)
+    bonds = [slice(*np.searchsorted(totals, (s.start, s.stop))) for s in _counts(n_qubits, total)]
+    return [table[left, right] for left, right in pairwise(bonds)]
+
+
+def _share(n_qubits: int, squared_norm: int) -> float:
+    """Each site's share of the normalisation, which as one number leaves float64."""
+    return float(2 ** (-math.log2(squared_norm) / (2 * n_qubits)))
 
 
 def counting_mpo(n_qubits: int, max_degree: int | None = None) -> qtn.MatrixProductOperator:
@@ -98,5 +122,4 @@ def _counts(n_qubits: int, low: int) -> list[slice]:
 
 
 def _windows(table: Array, n_qubits: int, low: int) -> list[Array]:
-    counts = _counts(n_qubits, low)
-    return [table[counts[site], counts[site + 1]] for site in range(n_qubits)]
+    return [table[left, right] for left, right in pairwise(_counts(n_qubits, low))]

@@ -17,12 +17,10 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, ctx, fmpz, fmpz_poly
 
-from replica_tn.commutant.automaton import PAULI_PAIRS, PAULIS, pairing_sign
+from replica_tn.commutant.automaton import PAULI_PAIRS, REAL_PAULIS, pairing_sign
 from replica_tn.numerics.balls import binomials, power_of_two
 
-BELL_STATES = np.array(
-    [(pauli * (1j if i == 2 else 1)).real.ravel() for i, pauli in enumerate(PAULIS)]
-)
+BELL_STATES = REAL_PAULIS.reshape(4, 4)
 """√2 times the Bell states [state, two copies]: the Pauli matrices, read as real vectors."""
 
 BELL_SIGNS = np.einsum("bi,pij,bj->bp", BELL_STATES, PAULI_PAIRS[1:], BELL_STATES).astype(int) // 2

@@ -37,7 +37,7 @@ def float_weights(
     )
     relative = 2e-16 * (4 + math.sqrt(n_qubits))
     if len(values.exponent) == 2 * n_qubits + 1:
-        relative = max(relative, _checked_sum_rule(values, n_qubits))
+        relative = max(relative, checked_sum_rule(values, n_qubits))
         top = parity_weight(source, budget)
         for part in (values, terms):
             part.mantissa[-1:], part.exponent[-1:] = top.mantissa, top.exponent
@@ -50,11 +50,11 @@ def float_weights(
     return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
 
 
-def _checked_sum_rule(weights: Scaled, n_qubits: int) -> float:
-    """How far Σ w_n is from 2^N, as it must be for a pure state."""
+def checked_sum_rule(weights: Scaled, log2_total: int) -> float:
+    """How far the weights are from the sum that a pure state has: 2^N, or 4^N for three copies."""
     with np.errstate(over="ignore", under="ignore"):
-        miss = abs(float(ldexp(weights.mantissa, weights.exponent - n_qubits).sum()) - 1)
-    message = f"the weights miss their sum rule Σ w_n = 2^N by {miss:.1e}"
+        miss = abs(float(ldexp(weights.mantissa, weights.exponent - log2_total).sum()) - 1)
+    message = f"the weights miss their sum rule by {miss:.1e}"
     if not miss < 1e-4:
         raise ValueError(
             f"{message}: the state is zero up to round-off, or its gauge is too ill-conditioned "

@@ -12,7 +12,7 @@ from typing import final
 
 import numpy as np
 import quimb.tensor as qtn
-from flint import arb
+from flint import acb, arb
 from numpy.typing import NDArray
 
 from replica_tn.commutant.automaton import pairing_sign
@@ -31,7 +31,7 @@ from replica_tn.numerics.balls import (
 )
 from replica_tn.numerics.scaled import Array, Scaled
 
-NOT_HERMITIAN = (
+_NOT_HERMITIAN = (
     "the MPO is not Hermitian: its average is complex. "
     "Pass its Hermitian and anti-Hermitian parts as two operators."
 )
@@ -138,6 +138,13 @@ class _FromMPO(TensorOperator):
         return self._sites
 
 
+def real_average(value: acb, round_off: float = 0.0) -> arb:
+    """The real part, unless an imaginary part shows that the operator is not Hermitian."""
+    if abs(value.imag) > 1e-9 * abs(value.real) + round_off:
+        raise ValueError(_NOT_HERMITIAN)
+    return value.real
+
+
 def _from_overlaps(overlaps: Scaled) -> list[arb]:
     """c_n, the mean of 4^−N Tr[B P ⊗ P] over the strings of degree n."""
     size = len(overlaps.exponent)
@@ -147,6 +154,6 @@ def _from_overlaps(overlaps: Scaled) -> list[arb]:
     )
     # An overlap is the size of the term that its degree adds to a Haar state's average.
     if imaginary.log2().max() > real.log2().max() - 30:
-        raise ValueError(NOT_HERMITIAN)
+        raise ValueError(_NOT_HERMITIAN)
     counts = binomials(size - 1, size)
     return [total / count for total, count in zip(scaled_to_balls(real), counts, strict=True)]

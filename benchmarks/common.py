@@ -1,0 +1,65 @@
+"""Timing, memory and the states that the benchmarks share."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from replica_tn.tables import format_table
+
+
+def timed(function, repeats=1):
+    """The least time of several calls, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def in_fresh_process(function, *arguments):
+    """The result of a call, and the peak resident memory of a process that made only that call."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak_memory, function, *arguments).result()
+
+
+def _with_peak_memory(function, *arguments):
+    result = function(*arguments)
+    if sys.platform == "linux":  # ru_maxrss would include the parent's peak
+        with open("/proc/self/status") as status:  # noqa: PTH123
+            return result, next(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)
+    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def dgemm_rate():
+    """Flops per second of a large matrix product, on all threads."""
+    matrix = np.random.default_rng(0).normal(size=(3000, 3000))
+    return 2 * 3000**3 / timed(lambda: matrix @ matrix, 5)[0]
+
+
+def random_state(n, chi, real=False, parity=False):
+    """Tensors [left, physical, right] of a random state with full bonds."""
+    rng = np.random.default_rng(0)
+    dims = [min(chi, 2**j, 2 ** (n - j)) for j in range(n + 1)]
+    arrays = []
+    for j in range(n):
+        array = rng.normal(size=(dims[j], 2, dims[j + 1]))
+        array = array if real else array + 1j * rng.normal(size=array.shape)
+        array *= np.indices(array.shape).sum(axis=0) % 2 == 0 if parity else 1
+        arrays.append(array / np.linalg.norm(array) * np.sqrt(len(array)))
+    return arrays
+
+
+def slope(sizes, times):
+    """The exponent of the best power law."""
+    return np.polyfit(np.log(sizes), np.log(times), 1)[0]
+
+
+def show(header, rows):
+    print(
+        format_table(header, [[str(cell) for cell in row] for row in rows]), end="\n\n", flush=True
+    )

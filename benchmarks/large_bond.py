@@ -1,0 +1,56 @@
+"""Past the exact limit: the covariance matrix beside TeNPy, and Bell sampling."""
+
+import numpy as np
+
+import replica_tn as rt
+from benchmarks.common import random_state, show, timed
+
+
+def covariance():
+    """N = 100, χ = 128. TeNPy needs two calls for the whole matrix, ⟨c†c⟩ and ⟨cc⟩."""
+    from tenpy import MPS, FermionSite
+
+    rt.covariance_matrix(random_state(10, 8))
+    rows = []
+    for real in (True, False):
+        arrays = random_state(100, 128, real)
+        sites = [FermionSite(conserve=None)] * 100
+        psi = MPS.from_Bflat(
+            sites, [a.swapaxes(0, 1) for a in arrays], form=None, unit_cell_width=100
+        )
+        psi.canonical_form()
+        hopping, expected = timed(lambda: psi.correlation_function("Cd", "C", hermitian=True))
+        # ⟨cc⟩ is antisymmetric, so TeNPy is asked for its upper triangle alone.
+        pairing, _ = timed(lambda: psi.correlation_function("C", "C", hermitian=True))
+        ours, matrix = timed(lambda: rt.covariance_matrix(arrays), 2)
+        blocks = matrix.reshape(100, 2, 100, 2)
+        symmetric = np.eye(100) / 2 - (blocks[:, 0, :, 1] - blocks[:, 1, :, 0]) / 4
+        difference = np.abs(symmetric - expected.real).max()
+        ratio = (hopping + pairing) / ours
+        rows.append(
+            [
+                "real" if real else "complex",
+                f"{hopping:.1f} + {pairing:.1f}",
+                f"{ours:.2f}",
+                f"{ratio:.1f}",
+                f"{difference:.0e}",
+            ]
+        )
+    show(["state", "TeNPy/s", "ours/s", "ratio", "difference"], rows)
+
+
+def sampling():
+    """Bell samples at N = 100, χ = 128."""
+    rows = []
+    for real, shots in ((True, 1000), (False, 400)):
+        arrays = random_state(100, 128, real)
+        seconds, sampled = timed(lambda: rt.sample_twirl(arrays, shots, seed=0))
+        row = [
+            shots,
+            f"{seconds:.0f}",
+            f"{shots / seconds:.0f}",
+            sampled.faf,
+            f"{rt.faf(arrays):.2f}",
+        ]
+        rows.append(["real" if real else "complex", *row])
+    show(["state", "shots", "time/s", "shots/s", "sampled FAF", "exact FAF"], rows)
