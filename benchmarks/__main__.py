@@ -25,9 +25,8 @@ def main():
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "quimb", "cotengra")
     )
-    print(
-        f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}, {libraries}\n"
-    )
+    print(f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}")
+    print(libraries, end="\n\n")
     for name in arguments.names or NAMES:
         print(f"## {name}\n", flush=True)
         benchmarks[name]()

@@ -62,7 +62,8 @@ def _free_memory() -> int:
 
 def require_memory(n_bytes: int, job: str, advice: str, budget: int | None = None) -> None:
     """Refuse ``job`` if it needs more than the budget, saying what to do instead."""
-    budget = memory_budget() if budget is None else budget
+    if budget is None:  # asking the system takes longer than a small job does
+        budget = memory_budget() if n_bytes > 10**7 else n_bytes
     if n_bytes > budget:
         raise TooLargeError(
             f"{job} needs about {format_bytes(n_bytes)} of memory, "
