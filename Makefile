@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench figures check-notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/replica-tn demo
@@ -17,6 +17,13 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks
+
+figures: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py
+	$(BIN)/replica-tn demo --plot docs/images/demo.png
+
+check-notebooks: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py --quick
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -27,7 +27,7 @@ def heisenberg():
 
     model = SpinChain({"L": 40, "conserve": "Sz"})
     psi = MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
-    TwoSiteDMRGEngine(psi, model, {"trunc_params": {"chi_max": 16}, "max_trunc_err": 1}).run()
+    TwoSiteDMRGEngine(psi, model, {"trunc_params": {"chi_max": 16}, "max_sweeps": 6}).run()
     return read_chain(psi).tensors
 
 

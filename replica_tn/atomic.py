@@ -15,7 +15,7 @@ def checked_path(path: object) -> Path:
     """``path`` as a Path, with ``~`` expanded."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a Path, not {type(path).__name__}")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (pathlib raises on an unknown ~name)
 
 
 def check_writable(path: Path) -> None:

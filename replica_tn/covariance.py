@@ -7,8 +7,7 @@ together, from the two ends of the chain to the middle, which halves the work on
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,8 @@ from numpy.typing import NDArray
 from replica_tn.errors import checked_int
 from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array
-from replica_tn.parallel import run_in_order, threads_unless
+from replica_tn.parallel import threads_unless
+from replica_tn.progress import progress_bar
 from replica_tn.states.canonical import left_canonicalise, left_environments
 from replica_tn.states.convert import RotatedState, read_chain
 
@@ -36,12 +36,15 @@ def covariance_matrix(psi: object) -> NDArray[np.float64]:
     mirrored = [tensor.transpose(2, 1, 0) for tensor in reversed(tensors)]
     rights = left_environments(mirrored)  # those on the left are identities
     lefts = [np.eye(len(tensor)) for tensor in tensors] + [np.eye(1)]
-    tasks = [
-        partial(_half, tensors[:cut], lefts, rights[::-1]),
-        partial(_half, mirrored[: n - cut], rights, lefts[::-1]),
-    ]
-    with threads_unless(None) as pool:
-        halves = run_in_order(tasks, pool, "covariance", False)
+    sweeps = (
+        _half(tensors[:cut], lefts, rights[::-1]),
+        _half(mirrored[: n - cut], rights, lefts[::-1]),
+    )
+    halves = [next(sweep) for sweep in sweeps]
+    with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
+        for site in range(n - cut):  # one site at a time, so that Ctrl-C is heard
+            halves = list(pool.map(next, sweeps, halves))
+            bar.update(2 * site + 1)
     (left_pairs, left_z, left_open), (right_pairs, right_z, right_open) = halves
 
     pairs = np.zeros((2, n, n), complex)  # [a_j or a†_j, i, j] for i < j
@@ -74,15 +77,16 @@ def faf(psi: object, order: int = 1) -> float:
 
 def _half(
     tensors: Sequence[Array], behind: Sequence[Array], ahead: Sequence[Array]
-) -> tuple[Array, list[float], Array]:
-    """The pairs within these sites, their ⟨Z⟩, and the strings a_i Z…Z that run past the last.
+) -> Iterator[tuple[Array, list[float], Array]]:
+    """After each site: the pairs so far, their ⟨Z⟩, and the strings a_i Z…Z that run on.
 
     ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j.
     """
     pairs = np.zeros((2, len(tensors), len(tensors)), complex)
-    magnetisation = []
+    magnetisation: list[float] = []
     dtype = np.result_type(float, *{tensor.dtype for tensor in (*tensors, ahead[0])})
     strings = np.zeros((0, 1, 1), dtype)  # [i, ket bond, bra bond]
+    yield pairs, magnetisation, strings
     for j, tensor in enumerate(tensors):
         up, down = (np.ascontiguousarray(tensor[:, s], dtype) for s in (0, 1))
         up_bra, down_bra = up.conj(), down.conj()
@@ -98,7 +102,7 @@ def _half(
             np.matmul(up.T, batch @ up_bra, out=out)
             out -= down.T @ (batch @ down_bra)
         strings = moved
-    return pairs, magnetisation, strings
+        yield pairs, magnetisation, strings
 
 
 def _close(strings: Array, ends: Array) -> Array:

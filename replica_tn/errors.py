@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections.abc import Collection
+from typing import Any
+
+PROMISED = 1e-10
+"""The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
 
 
 class FloatRangeError(OverflowError, ValueError):
@@ -29,18 +34,39 @@ class TruncationWarning(UserWarning):
         return f"max_bond truncated the state: its fidelity is at least {self.fidelity:.12g}"
 
 
-def checked_int(name: str, value: object, low: int, high: int | None = None) -> int:
+def checked_miss(miss: float, what: str) -> float:
+    """Judge by how much, relatively, a contraction misses an identity that must hold."""
+    message = f"{what} by {miss:.1e}"
+    if not miss < 1e-4:
+        raise ValueError(
+            f"{message}: the state is zero up to round-off, or its network cancels too deeply. "
+            "Convert it with rt.as_mps."
+        )
+    if miss > PROMISED:
+        warnings.warn(f"{message}: convert the state with rt.as_mps", AccuracyWarning, stacklevel=2)
+    return miss
+
+
+def checked_int(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return ``value`` as an int in ``low..high``, or raise an error that names the range."""
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and (isinstance(value, numbers.Integral) or float(value).is_integer()):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
-    message = f"{name} must be an integer {allowed}, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(message)
-    if not isinstance(value, numbers.Integral) and not float(value).is_integer():
-        raise ValueError(message)
-    number = int(value) if isinstance(value, numbers.Integral) else int(float(value))
-    if number < low or (high is not None and number > high):
-        raise ValueError(message)
-    return number
+    shown = format_integer(value) if isinstance(value, int) else repr(value)
+    raise (ValueError if is_number else TypeError)(
+        f"{name} must be an integer {allowed}, not {shown}"
+    )
+
+
+def format_integer(number: int) -> str:
+    """The digits, or for a huge number, which Python will not print, its power of two."""
+    if number.bit_length() <= 128:
+        return str(number)
+    power = f"{'-' * (number < 0)}2**{number.bit_length() - 1}"
+    return power if number.bit_count() == 1 else f"about {power}"
 
 
 def checked_positive(name: str, value: object) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from replica_tn.contraction.labels import ensemble_frame_potential, ensemble_trace
 from replica_tn.contraction.layers import InputLayer, Source, read_source
-from replica_tn.contraction.network import squared_norm, trace_with
+from replica_tn.contraction.network import check_trace, squared_norm, trace_with
 from replica_tn.contraction.transfer import ensemble_weights, starting_bits
 from replica_tn.covariance import faf
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
@@ -84,7 +84,10 @@ class Moment(Average):
         advice = "Lower the bond dimension or the number of copies."
         value = _to_ball(trace_with(layer, operator._tensors(self.n_qubits), budget, advice))
         if not layer.is_chain:
-            value /= _to_ball(squared_norm(InputLayer.of(source, 1), budget)) ** self.copies
+            norm = squared_norm(InputLayer.of(source, 1), budget)
+            identity = Purity(0, copies=self.copies)._tensors(self.n_qubits)
+            check_trace(trace_with(layer, identity, budget, advice), norm, self.copies)
+            value /= _to_ball(norm) ** self.copies
         return real_average(value, round_off) * arb(1, round_off)
 
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:

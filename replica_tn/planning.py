@@ -15,7 +15,7 @@ from replica_tn.commutant.weights import MAX_DEGREE, FloatWeights
 from replica_tn.contraction import triple_sweep
 from replica_tn.contraction.accuracy import checked_sum_rule, float_weights
 from replica_tn.contraction.layers import InputLayer, Source, read_source
-from replica_tn.contraction.network import WeightNetwork, squared_norm
+from replica_tn.contraction.network import WeightNetwork, check_trace, squared_norm
 from replica_tn.contraction.sweep import Sweep
 from replica_tn.contraction.transfer import ensemble_weights, transfer_memory
 from replica_tn.contraction.trees import choose_tree
@@ -42,7 +42,7 @@ STATE_ADVICE = (
 )
 
 _QUICK_FLOPS = 1e9  # a sweep this cheap is done before the network could be planned
-_CONVERSION_BYTES = 2**30  # what "auto" may spend on trying a network as an MPS
+_CONVERSION_BYTES = 2**27  # what "auto" may spend on trying a network as an MPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +179,10 @@ def _sweep_plan(request: Request, state: CanonicalMPS) -> Plan:
 
 def _network_plan(request: Request) -> Plan:
     def run(network: WeightNetwork, *how: Any) -> FloatWeights:
-        return float_weights(request.source, request.budget, network.weights(*how))
+        raw = network.weights(*how)
+        if isinstance(request.source, StateNetwork):
+            check_trace(raw, squared_norm(InputLayer.of(request.source, 1), request.budget), 2)
+        return float_weights(request.source, request.budget, raw)
 
     build = partial(WeightNetwork, low=0, high=request.max_degree)
     return _contraction_plan(request, 2, build, run, STATE_ADVICE)
@@ -199,12 +202,7 @@ def _contraction_plan(
     network = build(InputLayer.of(source, copies))
     shape, inputs = network.shape(), network.input_bytes()
     tree = choose_tree(shape, request.optimize, request.budget - inputs)
-
-    def run(progress: bool | None, executor: Any) -> Any:
-        if isinstance(source, StateNetwork):
-            squared_norm(InputLayer.of(source, 1), request.budget)  # refuses a zero state
-        return finish(network, tree, progress, executor)
-
+    run = partial(finish, network, tree)
     cost = shape.flops(tree), shape.peak_memory(tree) + inputs, request.budget
     return Plan(describe(source), "network", *cost, run, advice, tree.nslices, request.fidelity)
 
@@ -218,7 +216,7 @@ def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
         n_states**3 * (degree + 1) * ensemble.n_qubits.bit_length() * 100,  # a rough count
         transfer_memory(ensemble, degree),
         request.budget,
-        lambda *_: ensemble_weights(ensemble),
+        lambda progress, _: ensemble_weights(ensemble, request.budget, progress),
         f"Degrees up to {MAX_DEGREE:,} can be computed: enough for FAF and small purities.",
     )
     if degree > MAX_DEGREE:
@@ -252,6 +250,8 @@ def plan_three_copies(request: Request) -> Plan:
         raise ValueError("the sweep of a state is only for two copies: use method='network'")
 
     def run(network: TripleNetwork, *how: Any) -> tuple[Overlaps, None]:
+        if isinstance(source, StateNetwork):
+            squared_norm(InputLayer.of(source, 1), request.budget)  # refuses a zero state
         values = network.overlaps(*how)
         sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
         miss = checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)

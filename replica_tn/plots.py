@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from replica_tn.atomic import atomic_write, check_writable
@@ -29,13 +28,13 @@ _STATE: dict[str, Any] = {"color": "#0b3d91", "marker": "o", "markersize": 4, "z
 _HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--", "label": "Haar"}
 _GAUSSIAN: dict[str, Any] = {"color": "#777777", "linestyle": ":", "label": "Gaussian"}
 _SMALLEST_SECTOR = 1e-8
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
 
 def check_picture_path(path: Path) -> None:
     """Fail now, and not after the work, if no picture can be saved at ``path``."""
-    formats = sorted(FigureCanvasBase.get_supported_filetypes())
-    if path.suffix[1:].lower() not in formats:
-        raise ValueError(f"the picture {path} must end in .png, .pdf, .svg or the like")
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"the picture {path} must end in one of {', '.join(_SUFFIXES)}")
     check_writable(path)
 
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
@@ -11,6 +14,24 @@ from tqdm import tqdm
 def shows_progress(progress: bool | None) -> bool:
     """Whether to show a bar. With ``progress=None``, only on a terminal."""
     return sys.stderr is not None and sys.stderr.isatty() if progress is None else bool(progress)
+
+
+_lazy_progress: ContextVar[bool | None] = ContextVar("lazy_progress", default=None)
+
+
+@contextmanager
+def lazily_showing(progress: bool | None) -> Iterator[None]:
+    """Set the ``progress`` of `lazy_bar`, for results that compute only when they are asked."""
+    token = _lazy_progress.set(progress)
+    try:
+        yield
+    finally:
+        _lazy_progress.reset(token)
+
+
+def lazy_bar(total: float, label: str) -> Any:
+    """A bar for work that runs inside `lazily_showing`."""
+    return progress_bar(total, label, _lazy_progress.get())
 
 
 def progress_bar(total: float, label: str, progress: bool | None) -> Any:

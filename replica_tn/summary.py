@@ -6,10 +6,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from replica_tn.commutant.weights import haar_weights
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.moments import moment
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
 from replica_tn.three_copies import ThreeCopyTwirl
-from replica_tn.two_copies import Twirl
+from replica_tn.two_copies import Twirl, closed_form
 
 QUANTITIES = (
     "faf",
@@ -51,9 +54,13 @@ def summarise(twirled: AnyTwirl, reference: str | None = None) -> dict[str, Any]
     return values
 
 
-def summarise_haar(twirled: AnyTwirl, reference: str | None = None) -> dict[str, Any]:
-    """The same for the reference ensemble, up to the same degree."""
-    haar = twirled._haar(twirled._has_parity(reference))
-    if isinstance(twirled, Twirl) and isinstance(haar, Twirl):
-        haar = replace(haar, max_degree=twirled.max_degree)
-    return summarise(haar, reference or twirled.reference)
+def summarise_haar(n_qubits: int, copies: int, parity: bool, max_degree: int) -> dict[str, Any]:
+    """The same for Haar states, from closed forms."""
+    two = replace(closed_form(haar_weights(n_qubits, parity)), max_degree=max_degree)
+    values = summarise(two, "parity" if parity else "haar")
+    if copies == 3:
+        haar = moment(RandomMPS(n_qubits, 2**n_qubits, parity), 3)
+        values["log2_ipr"] = haar.log2_expect(IPR(copies=3))
+        values["log2_frame_potential"] = haar.log2_expect(FramePotential(copies=3))
+        values["half_chain_entropy"] = 0.0 - haar.log2_expect(Purity(n_qubits // 2, copies=3)) / 2
+    return values

@@ -19,8 +19,8 @@ from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
 from replica_tn.operators.base import BoundaryOperator, real_average
-from replica_tn.operators.purity import block_purities
-from replica_tn.operators.quantifiers import FramePotential
+from replica_tn.operators.purity import Purity, block_purities
+from replica_tn.operators.quantifiers import IPR, FramePotential
 from replica_tn.results import Average, check_operator, small_difference
 
 
@@ -113,7 +113,9 @@ class ThreeCopyTwirl(Average):
 
     def _traces(self, operator: BoundaryOperator, *states: Overlaps) -> list[arb]:
         """Tr[B · state] = 8^−N Σ (Tr[B Υ] / √M) conj(u)."""
-        boundary, exponent = operator_overlaps(operator._tensors(self.n_qubits))
+        # A user's operator may change between calls, so only the package's own are remembered.
+        find = _remembered_overlaps if type(operator) in (IPR, Purity) else _boundary_overlaps
+        boundary, exponent = find(operator, self.n_qubits)
         boundary, taken = strip_exponent(boundary)
         scale, moduli = power_of_two(exponent + taken - 3 * self.n_qubits), np.abs(boundary)
         traces = []
@@ -138,6 +140,13 @@ class ThreeCopyTwirl(Average):
         nothing = Overlaps(*np.zeros((2, len(haar.values))))
         name = "parity" if parity else "haar"
         return ThreeCopyTwirl(self.n_qubits, "transfer", haar, name, _split=(haar, nothing))
+
+
+def _boundary_overlaps(operator: BoundaryOperator, n_qubits: int) -> tuple[Array, int]:
+    return operator_overlaps(operator._tensors(n_qubits))
+
+
+_remembered_overlaps = functools.lru_cache(maxsize=1)(_boundary_overlaps)
 
 
 @functools.lru_cache(maxsize=2)

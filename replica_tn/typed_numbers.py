@@ -43,7 +43,7 @@ def parse_integers(name: str, text: str) -> list[int]:
             values.append(parse_integer(name, part))
             continue
         start, stop, *step = (parse_integer(name, end) for end in ends)
-        if stop < start or len(step) > 1:
+        if stop - start < max(step, default=0) or len(step) > 1:
             raise ValueError(f"{name} needs a range as start:stop[:step], going up, not {part!r}")
         first, last = _POWER.fullmatch(ends[0]), _POWER.fullmatch(ends[1])
         if first and last and first[1] == last[1]:

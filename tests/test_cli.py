@@ -110,6 +110,7 @@ def test_every_command_draws_and_prints_json(command, run, tmp_path):
     [
         ("", "required"),
         ("twirl missing.npz", "no such file"),
+        ("twirl ~nobody-of-this-name/state.npz", "no such file"),
         ("twirl state.npz --memory-limit 1kB", "--faf-only"),
         ("twirl state.npz --plot no/picture.png", "does not exist"),
         ("twirl state.npz --plot state.npz", "must end in"),

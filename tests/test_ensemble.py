@@ -296,3 +296,11 @@ def test_numpy_integers_do_not_overflow():
     assert rt.twirl(rt.RandomMPS(np.int32(70), np.int64(2**60))).trace_distance() == (
         rt.twirl(rt.RandomMPS(70, 2**60)).trace_distance()
     )
+
+
+def test_memory_limit_and_progress_reach_the_lazy_result(capsys):
+    twirled = rt.twirl(rt.RandomMPS(5000, 4), memory_limit="1MB", progress=True)
+    assert twirled.expect(rt.FAF()) > 0
+    assert "transfer matrix" in capsys.readouterr().err
+    with pytest.raises(MemoryError, match="limit is 1 MB"):
+        twirled.trace_distance()

@@ -315,3 +315,22 @@ def test_damaged_structure(valid_files, name, seed, replacement):
         if replacement is not None:
             file[key] = replacement
     assert_state_or_one_message(path)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [{"S4": np.ones(3)}, {"lambda_5": np.ones(7)}, {"C": np.eye(3)}, {"Ss": np.ones((11, 5))}],
+)
+def test_a_centre_or_bond_values_are_not_dropped(extra, tmp_path):
+    np.savez(tmp_path / "state.npz", *ARRAYS, **extra)
+    with pytest.raises(ValueError, match="may be bond values"):
+        rt.load_mps(tmp_path / "state.npz")
+
+
+def test_metadata_is_not_taken_for_the_state(tmp_path):
+    path, pickled = tmp_path / "state.npz", np.empty(len(ARRAYS), object)
+    pickled[:] = ARRAYS
+    for state in (pickled, np.ones((10, 3, 2, 3)), np.ones((5, 3))):
+        np.savez(path, mps=state, params=[1.0, 0.5])
+        with pytest.raises(ValueError, match="'mps'"):
+            rt.load_mps(path)

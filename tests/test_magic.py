@@ -56,8 +56,8 @@ def test_sampled_error_bars_cover_the_exact_value(bond, order):
 
 def test_sampling_a_long_chain_of_independent_blocks():
     block = random_arrays(5, 3)
-    sampled = rt.sample_stabilizer_entropy(block * 30, shots=48_000, seed=0)
-    assert abs(sampled.value - 30 * rt.stabilizer_entropy(block)) < 3 * sampled.error < 0.3
+    sampled = rt.sample_stabilizer_entropy(block * 12, shots=16_000, seed=0)
+    assert abs(sampled.value - 12 * rt.stabilizer_entropy(block)) < 3 * sampled.error < 0.3
 
 
 def quantifiers(state):

@@ -109,3 +109,10 @@ def test_the_wrong_number_of_copies():
         rt.moment(random_arrays(3, 2), copies=5)
     with pytest.raises(ValueError, match="copies=3"):
         rt.moment(rt.RandomMPS(4, 2), 3).expect(rt.IPR())
+
+
+def test_a_haar_reference_of_more_digits_than_python_prints():
+    moment = rt.moment(rt.RandomMPS(20_000, 1))
+    with pytest.raises(OverflowError, match=r"about 2\^8300"):
+        moment.deviation(rt.IPR())  # (2/3)^N against 2 / 2^N
+    assert "2**20000" in repr(rt.RandomMPS(20_000, 2**20_000))

@@ -181,3 +181,19 @@ def test_an_order_too_large_is_costed_and_not_run():
     )
     assert comparison["sweep"].time > 0
     assert len(comparison.plot().axes) == 3
+
+
+def test_a_deep_cancellation_is_not_returned_in_silence():
+    """One copy of this difference keeps half its digits, and two copies none."""
+    ring = qtn.MPS_rand_state(12, 1, cyclic=True, seed=0)
+    nearby = ring.copy()
+    for tensor in nearby:
+        tensor.modify(data=tensor.data + 1e-4 * np.random.default_rng(0).normal(size=tensor.shape))
+    for call in (
+        lambda: rt.twirl(ring - nearby, method="network", max_degree=2),
+        lambda: rt.moment(ring - nearby).expect(rt.Purity(3)),
+    ):
+        with pytest.raises((ValueError, rt.AccuracyWarning), match="as_mps"):
+            call()
+    expected = dense.purity(ring.to_dense() - nearby.to_dense(), 3)
+    assert rt.moment(rt.as_mps(ring - nearby)).expect(rt.Purity(3)) == pytest.approx(expected)

@@ -106,6 +106,7 @@ def test_bad_operators():
         "not True": lambda: rt.Purity([True, False]),
         "distinct": lambda: rt.Purity([1, 1]),
         "not linear": lambda: rt.FramePotential().mpo(3),
+        "for two copies": lambda: rt.IPR(copies=3).coefficients(3),
         "4 sites": lambda: twirled.expect(from_mpo(rt.IPR().mpo(4))),
         "site 0 has 2 by 2": lambda: from_mpo(qtn.MPO_identity(3)),
         "MatrixProductOperator": lambda: from_mpo(np.eye(4)),

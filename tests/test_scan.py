@@ -75,6 +75,7 @@ def test_values_as_people_type_them(text, values):
         "2^-1",
         "8..2",
         "1:5:0",
+        "80:80:320",
         "9^9^9",
         "2^999999999",
         "1..1e9",

@@ -293,3 +293,11 @@ def test_the_ising_chain_is_gaussian_only_after_a_hadamard():
     for site in range(psi.L):
         psi.gate_(qu.hadamard(), site, contract=True)
     assert rt.faf(psi) == pytest.approx(0, abs=1e-12)
+
+
+def test_named_sites_go_in_natural_order():
+    arrays = random_arrays(12, 2)
+    psi = rt.as_mps(arrays).reindex({f"k{j}": f"kq{j}" for j in range(12)})
+    options = {"sites": [f"q{j}" for j in range(12)], "site_ind_id": "k{}", "site_tag_id": "I{}"}
+    named = qtn.TensorNetwork(psi.tensors).view_as(qtn.TensorNetworkGenVector, **options)
+    assert_amplitudes(named, dense.vector(arrays))

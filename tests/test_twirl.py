@@ -301,3 +301,14 @@ def test_bad_questions():
         twirled.log2_sectors  # noqa: B018
     with pytest.raises(ValueError, match="only for an ensemble"):
         twirled.exact_weights()
+
+
+@METHODS
+@pytest.mark.parametrize("sites", [[[1, 1]], [[1, 1], [1, 0]], [[1, 1j], [3, -3], [0, 1]]])
+def test_zeros_that_are_powers_of_round_off_do_not_leave_float64(method, sites):
+    turn = scipy.linalg.expm(0.3j * dense.Y)
+    arrays = [turn.T @ (turn @ site) for site in sites] * 30
+    twirled = rt.twirl(arrays, method=method)
+    assert twirled.weights.sum() == pytest.approx(2.0 ** len(arrays), rel=1e-12)
+    assert twirled.weights[-1] < 1e-100
+    assert twirled.alpha[0] == 2.0 ** -len(arrays)

@@ -7,6 +7,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
@@ -181,5 +182,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
-        yield client
+    try:
+        with client:
+            yield client
+    except (distributed.KilledWorker, CancelledError) as error:
+        raise OSError(f"the Dask cluster lost a task: {error!r}") from None

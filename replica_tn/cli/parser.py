@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 from functools import partial
-from pathlib import Path
 from typing import Any, NoReturn
 
 import replica_tn
+from replica_tn.atomic import checked_path
 from replica_tn.typed_numbers import parse_integer, parse_integers
 
 
@@ -34,10 +34,6 @@ def _typed(parse: Any, *arguments: Any, **options: Any) -> Any:
 _integer = partial(_typed, parse_integer)
 
 
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
-
-
 def build_parser() -> argparse.ArgumentParser:
     """The parser of ``replica-tn``."""
     parser = _Parser(
@@ -53,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", help="print JSON in place of the table")
         sub.add_argument(
             "--plot",
-            type=_path,
+            type=checked_path,
             default=plot,
             metavar="FILE",
             help="save a picture" + (f" (default: {plot})" if plot else ""),
@@ -84,7 +80,12 @@ def build_parser() -> argparse.ArgumentParser:
     for flag, name in (("--qubits", "n_qubits"), ("--bond-dim", "bond_dim")):
         add(flag, type=_typed(parse_integers, name), nargs="+", required=True, help=lists)
     add("--parity", action="store_true", help="states of definite fermionic parity")
-    add("--out", type=_path, metavar="FILE", help="a .csv or .json file; a scan resumes from it")
+    add(
+        "--out",
+        type=checked_path,
+        metavar="FILE",
+        help="a .csv or .json file; a scan resumes from it",
+    )
     _add_copies(add)
     _add_scheduler(add, "points")
 
@@ -102,7 +103,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_file(add: Any, **options: Any) -> None:
     formats = ".npz, .npy, or HDF5 from TeNPy or ITensor"
-    add("file", type=_path, metavar="FILE", help=formats, **options)
+    add("file", type=checked_path, metavar="FILE", help=formats, **options)
     add("--name", help="which of several states in the file")
     add("--layout", help="axis order of bare arrays, such as lrp (left, right, physical)")
     add("--max-bytes", metavar="SIZE", help="limit on the sizes in the file (default: 4GB)")

@@ -6,13 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from replica_tn.commutant.weights import haar_weights
-from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.operators.quantifiers import FAF
 from replica_tn.planning import Plan
 from replica_tn.sampling import SampledTwirl
 from replica_tn.summary import QUANTITIES, AnyTwirl, summarise, summarise_haar
 from replica_tn.tables import format_table
-from replica_tn.twirling import twirl
 from replica_tn.two_copies import Twirl, closed_form
 
 _LABELS = {
@@ -49,15 +47,17 @@ def number(value: float | None, digits: int = 12) -> str:
 def twirl_report(twirled: AnyTwirl, reference: str | None, label: str) -> Report:
     """The standard quantities, each beside its Haar value."""
     reference = reference or twirled.reference
-    own, haar = summarise(twirled, reference), summarise_haar(twirled, reference)
+    n, own = twirled.n_qubits, summarise(twirled, reference)
+    degree = twirled.max_degree if isinstance(twirled, Twirl) else 2 * n
+    haar = summarise_haar(n, twirled.copies, reference == "parity", degree)
     rows = [[_LABELS[key], _cell(own, key), _cell(haar, key)] for key in QUANTITIES]
     title = "after the twirl" if twirled.copies == 2 else "three copies (third order)"
     text = format_table([title, label, _HAAR_TITLES[reference]], rows)
     values = {"n_qubits": twirled.n_qubits, "method": twirled.method, "reference": reference}
     values |= {"copies": twirled.copies, **own, "haar": haar}
-    if isinstance(twirled, Twirl) and twirled.max_degree < 2 * twirled.n_qubits:
-        text += f"\n\nA dash marks what needs weights beyond degree {twirled.max_degree}."
-        values["max_degree"] = twirled.max_degree
+    if degree < 2 * n:
+        text += f"\n\nA dash marks what needs weights beyond degree {degree}."
+        values["max_degree"] = degree
     return Report(values, text, lambda plots: plots.plot_twirl(twirled, label, reference))
 
 
@@ -121,7 +121,7 @@ def scan_report(rows: Sequence[dict[str, Any]]) -> Report:
     parity, copies = rows[0]["parity"], rows[0]["copies"]
     lines = []
     for n in dict.fromkeys(row["n_qubits"] for row in rows):
-        haar = summarise(twirl(RandomMPS(n, 2**n, parity), copies=copies)) | {"bond_dim": "Haar"}
+        haar = summarise_haar(n, copies, parity, 2 * n) | {"bond_dim": "Haar"}
         for row in [*(row for row in rows if row["n_qubits"] == n), haar]:
             lines.append([str(n), str(row["bond_dim"]), *(_cell(row, q, 6) for q in QUANTITIES)])
     text = format_table(header, lines)

@@ -19,6 +19,7 @@ from flint import arb, ctx, fmpz, fmpz_poly
 
 from replica_tn.commutant.automaton import PAULI_PAIRS, REAL_PAULIS, pairing_sign
 from replica_tn.numerics.balls import binomials, power_of_two
+from replica_tn.progress import lazy_bar
 
 BELL_STATES = REAL_PAULIS.reshape(4, 4)
 """√2 times the Bell states [state, two copies]: the Pauli matrices, read as real vectors."""
@@ -71,9 +72,12 @@ def _krawtchouk(weights: Sequence[arb]) -> tuple[list[fmpz], arb, arb]:
             return fmpz_poly([fixed_point[low]])
         middle = (low + high) // 2
         lower = transform(low, middle) * power(1, high - middle)
-        return lower + transform(middle, high) * power(-1, middle - low)
+        upper = transform(middle, high) * power(-1, middle - low)
+        bar.update((high - low) ** 2)
+        return lower + upper
 
-    result = transform(0, size)
+    with lazy_bar(2 * size * (size + size.bit_length()), "sectors") as bar:
+        result = transform(0, size)
     power.cache_clear()
     step = power_of_two(-bits)
     terms = zip(weights, binomials(size - 1, size), strict=True)

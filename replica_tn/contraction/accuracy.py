@@ -11,11 +11,8 @@ import scipy.ndimage
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.contraction.layers import Source
 from replica_tn.contraction.network import parity_weight
-from replica_tn.errors import AccuracyWarning
+from replica_tn.errors import PROMISED, AccuracyWarning, checked_miss
 from replica_tn.numerics.scaled import Array, Scaled, ldexp
-
-PROMISED = 1e-10
-"""The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
 
 
 def float_weights(
@@ -42,27 +39,33 @@ def float_weights(
         for part in (values, terms):
             part.mantissa[-1:], part.exponent[-1:] = top.mantissa, top.exponent
     log2_weights = values.log2()
-    both = Scaled.concatenate([values, terms])
-    scale = both.gathered(np.tile(np.arange(len(log2_weights)), 2), len(log2_weights))
+    scale = values + terms
     _check_cancellation(log2_weights, terms.log2() + math.log2(2e-16))
     errors = relative * scale.mantissa
     errors[0] = 0.0
+    noise = _powers_of_round_off(log2_weights, n_qubits)
+    errors[noise] = 2 * scale.mantissa[noise]
     return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
+
+
+def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
+    """Which weights below float64 are zeros, as in a stabilizer state, and not a true tail.
+
+    A true tail is reached from the bulk in small steps. A zero lies behind a drop by 10^14.
+    """
+    logs = log2_weights.tolist()
+    reached = [value >= 0 or degree == 2 * n_qubits for degree, value in enumerate(logs)]
+    for degree in (*range(len(logs)), *reversed(range(len(logs)))):
+        near = range(max(degree - 2, 0), min(degree + 3, len(logs), 2 * n_qubits))
+        reached[degree] |= any(reached[n] and logs[degree] > logs[n] - 46 for n in near)
+    return np.asarray(~np.array(reached) & (log2_weights < -500))
 
 
 def checked_sum_rule(weights: Scaled, log2_total: int) -> float:
     """How far the weights are from the sum that a pure state has: 2^N, or 4^N for three copies."""
     with np.errstate(over="ignore", under="ignore"):
         miss = abs(float(ldexp(weights.mantissa, weights.exponent - log2_total).sum()) - 1)
-    message = f"the weights miss their sum rule by {miss:.1e}"
-    if not miss < 1e-4:
-        raise ValueError(
-            f"{message}: the state is zero up to round-off, or its gauge is too ill-conditioned "
-            "for the network. Try method='sweep'."
-        )
-    if miss > PROMISED:
-        warnings.warn(f"{message}: try method='sweep'", AccuracyWarning, stacklevel=5)
-    return miss
+    return checked_miss(miss, "the weights miss their sum rule")
 
 
 def _check_cancellation(log2_weights: Array, log2_errors: Array) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from replica_tn.commutant.automaton import joined_degree
 from replica_tn.contraction.packing import entries, pairs, sector_labels
 from replica_tn.numerics.scaled import Array, Scaled
 
+_PAIRS = 2**17  # pairs of counts that are joined at a time
 _CHUNK = 2**17  # entries of the left environments that are weighted at a time
 
 
@@ -35,47 +37,52 @@ def mirror_signs(dims: tuple[int, ...], kind: int, n_parts: int) -> tuple[Array,
 def join(left: Environments, right: Environments, max_degree: int) -> tuple[Scaled, Scaled]:
     """The weights, and beside each the size of the terms that were added to make it."""
     n_sectors, size = len(left.dims), max_degree + 1
-    weights, terms = [], []
-    for kind in range(n_sectors):
-        left_counts = np.arange(kind, len(left.slots), n_sectors)[:, None]
-        right_counts = np.arange(kind, len(right.slots), n_sectors)[None, :]
-        exponents = (left.exponents[left_counts] + right.exponents[right_counts]).ravel()
-        diagonals = _diagonals(left, kind) @ _diagonals(right, kind).T
-        for mirrored in (False, True)[:n_sectors]:
-            overlaps = _overlaps(left, right, kind, mirrored)
+    totals = [Scaled.of(np.zeros(size))] * 2
+    stride = n_sectors * max(1, _PAIRS // len(right.slots))
+    for start, kind in itertools.product(range(0, len(left.slots), stride), range(n_sectors)):
+        counts = slice(start + kind, start + stride, n_sectors), slice(kind, None, n_sectors)
+        lefts, rights = left.slots[counts[0]], right.slots[counts[1]]
+        if not len(lefts) * len(rights):
+            continue
+        exponents = np.add.outer(left.exponents[counts[0]], right.exponents[counts[1]]).ravel()
+        diagonal = _diagonal(left, kind)
+        terms = np.abs(lefts[:, diagonal]) @ np.abs(rights[:, diagonal]).T
+        for opposite in (False, True)[:n_sectors]:
+            overlaps = _overlaps(lefts, rights, left, kind, opposite)
+            parts = [Scaled.of(part.ravel(), exponents) for part in (overlaps, terms)]
             # Mirroring both sides changes no overlap, so each one stands for two degrees.
-            for mirror_left in (False, True)[:n_sectors]:
-                degrees = np.where(
-                    (mirror_left & (left_counts == left.n_sites))
-                    | ((mirror_left != mirrored) & (right_counts == right.n_sites)),
-                    size,  # the middle count is its own mirror, and must not be added twice
-                    joined_degree(
-                        2 * left.n_sites - left_counts if mirror_left else left_counts,
-                        2 * right.n_sites - right_counts
-                        if mirror_left != mirrored
-                        else right_counts,
-                        left.n_sites,
-                    ),
-                ).ravel()
-                if degrees.size:
-                    weights.append(Scaled.of(overlaps.ravel(), exponents).gathered(degrees, size))
-                    terms.append(Scaled.of(diagonals.ravel(), exponents).gathered(degrees, size))
-    degrees = np.tile(np.arange(size), len(weights))
-    return (
-        Scaled.concatenate(weights).gathered(degrees, size),
-        Scaled.concatenate(terms).gathered(degrees, size),
-    )
+            for mirrored in (False, True)[:n_sectors]:
+                rows = _counts(left, counts[0], mirrored)[:, None]
+                columns = _counts(right, counts[1], mirrored != opposite)
+                degrees = joined_degree(rows, columns, left.n_sites)
+                degrees = np.where((rows < 0) | (columns < 0), size, degrees).ravel()
+                totals = [
+                    t + part.gathered(degrees, size) for t, part in zip(totals, parts, strict=True)
+                ]
+    return totals[0], totals[1]
 
 
-def _overlaps(left: Environments, right: Environments, kind: int, mirrored: bool) -> Array:
+def join_bytes(n_left: int, n_right: int) -> int:
+    """The work space of `join`, given the number of counts on each side."""
+    return 120 * min(n_left * n_right, _PAIRS)
+
+
+def _counts(side: Environments, which: slice, mirrored: bool) -> Array:
+    """The counts of these slots, or of their mirrors. The middle one is its own, and gets −1."""
+    counts = np.arange(len(side.slots))[which]
+    return np.where(counts == side.n_sites, -1, 2 * side.n_sites - counts) if mirrored else counts
+
+
+def _overlaps(
+    lefts: Array, rights: Array, layout: Environments, kind: int, mirrored: bool
+) -> Array:
     """Σ L[c, d, a, b] R[c, d, a, b] for all counts of one kind, without their exponents."""
-    c, d = pairs(left.dims, kind)
+    c, d = pairs(layout.dims, kind)
     by_pair = np.where(c == d, 1.0, 2.0)  # a pair stands for its conjugate too
-    by_entry = 1.0 - 2 * entries(left.dims, kind, left.n_parts)[1]  # the real part of a product
+    by_entry = 1.0 - 2 * entries(layout.dims, kind, layout.n_parts)[1]  # the real part of a product
     if mirrored:
-        signs = mirror_signs(left.dims, kind, left.n_parts)
+        signs = mirror_signs(layout.dims, kind, layout.n_parts)
         by_pair, by_entry = by_pair * signs[0], by_entry * signs[1]
-    lefts, rights = (side.slots[kind :: len(side.dims)] for side in (left, right))
     total = np.zeros((len(lefts), len(rights)))
     stride = max(1, _CHUNK // max(1, len(lefts) * len(by_entry)))
     for start in range(0, len(by_pair), stride):
@@ -85,11 +92,10 @@ def _overlaps(left: Environments, right: Environments, kind: int, mirrored: bool
     return total
 
 
-def _diagonals(side: Environments, kind: int) -> Array:
-    """E[c, d, d, c] = Σ_S |V_S[c, d]|², by count and pair: the scale of the round-off in E."""
-    c, d = pairs(side.dims, kind)
-    a, z, b = entries(side.dims, kind, side.n_parts)
-    position = np.zeros((sum(side.dims),) * 2, int)
+def _diagonal(layout: Environments, kind: int) -> Array:
+    """Where a slot has E[c, d, d, c] = Σ_S |V_S[c, d]|², the scale of the round-off in E."""
+    c, d = pairs(layout.dims, kind)
+    a, z, b = entries(layout.dims, kind, layout.n_parts)
+    position = np.zeros((sum(layout.dims),) * 2, int)
     position[a[z == 0], b[z == 0]] = np.flatnonzero(z == 0)
-    columns = np.arange(len(c)) * len(a) + position[d, c]
-    return np.abs(side.slots[kind :: len(side.dims), columns])
+    return np.asarray(np.arange(len(c)) * len(a) + position[d, c])

@@ -16,6 +16,7 @@ from replica_tn.commutant.pairing import COUNTER, counting_shapes, counting_tens
 from replica_tn.contraction.layers import InputLayer, Source
 from replica_tn.contraction.trees import Shape, choose_tree
 from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.errors import checked_miss
 from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
 from replica_tn.parallel import run_in_order
@@ -73,19 +74,25 @@ class WeightNetwork:
         return [node.array for node in self.layer.closed_by(tensors, "PAIRING", counter=True)]
 
     def weights(self, tree: ctg.ContractionTree, progress: bool | None, executor: Any) -> Scaled:
-        """The weights up to a common factor.
+        """The weights of the input layer as it is, which need not be normalised.
 
         cotengra strips one exponent per tensor, but the weights of a long chain may span more
         than float64. Those that underflow are found by contracting again, with a tilt.
         """
 
-        def tilted(tilt: float) -> Array:
-            values, _ = contract(tree, self.arrays(tilt), progress, executor)
-            if not values.any():
+        def tilted(tilt: float) -> tuple[Array, float]:
+            values, exponent = contract(tree, self.arrays(tilt), progress, executor)
+            if not (largest := np.abs(values).max()):
                 raise ValueError("the state is zero: its network contracts to nothing")
-            return np.asarray(values.real / np.abs(values).max())
+            return values.real / largest, exponent + math.log10(largest)
 
-        return _with_tails(tilted)
+        level, exponent = tilted(0.0)
+        return _times_ten_to(_with_tails(level, lambda tilt: tilted(tilt)[0]), exponent)
+
+
+def _times_ten_to(numbers: Scaled, exponent: float) -> Scaled:
+    whole, fraction = divmod(exponent * math.log2(10), 1)
+    return Scaled.of(numbers.mantissa * 2**fraction, numbers.exponent + int(whole))
 
 
 def trace_with(layer: InputLayer, tensors: Sequence[Array], budget: int, advice: str) -> Scaled:
@@ -96,8 +103,7 @@ def trace_with(layer: InputLayer, tensors: Sequence[Array], budget: int, advice:
     tree = choose_tree(shape, None, budget)
     require_memory(shape.peak_memory(tree), "this contraction", advice, budget)
     value, log10_factor = contract(tree, [node.array for node in nodes], None, None)
-    whole, fraction = divmod(log10_factor * math.log2(10), 1)
-    return Scaled.of(value.reshape(1) * 2**fraction, int(whole) + sum(exponents))
+    return _times_ten_to(Scaled.of(value.reshape(1), sum(exponents)), log10_factor)
 
 
 def squared_norm(layer: InputLayer, budget: int) -> Scaled:
@@ -111,6 +117,12 @@ def squared_norm(layer: InputLayer, budget: int) -> Scaled:
     first, second = (float(value.log2()[0]) * math.log10(2) for value in (norm, again))
     check_not_round_off(first, second, len(rescaled))
     return norm
+
+
+def check_trace(trace: Scaled, norm: Scaled, copies: int) -> None:
+    """Hold the trace of all copies, which cancels ``copies`` times as deeply, to that of one."""
+    excess = float(trace.log2()[0] - copies * norm.log2()[0]) * math.log(2)
+    checked_miss(abs(excess), f"the norm of {copies} copies misses that of one")
 
 
 def parity_weight(source: Source, budget: int) -> Scaled:
@@ -132,9 +144,8 @@ def parity_weight(source: Source, budget: int) -> Scaled:
     return Scaled.of(parity.mantissa**2, 2 * parity.exponent)
 
 
-def _with_tails(tilted: Callable[[float], Array]) -> Scaled:
+def _with_tails(level: Array, tilted: Callable[[float], Array]) -> Scaled:
     """Where the values fade into underflow, weight degree n by 2^(tilt · n) to level them."""
-    level = tilted(0.0)
     degrees = np.arange(len(level))
     mantissa, exponent = level.copy(), np.zeros(len(level), np.int64)
     for direction in (1, -1):

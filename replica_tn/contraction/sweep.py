@@ -18,7 +18,7 @@ from itertools import pairwise
 import numpy as np
 
 from replica_tn.contraction import kernel
-from replica_tn.contraction.join import Environments, join, mirror_signs
+from replica_tn.contraction.join import Environments, join, join_bytes, mirror_signs
 from replica_tn.contraction.packing import doubled_size, pack_bond, pack_site, sizes
 from replica_tn.machine import own_threads, thread_count
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled
@@ -109,13 +109,13 @@ class Sweep:
 
     @property
     def peak_memory(self) -> int:
-        """Bytes: both halves' slots, and each thread's work space and copies."""
+        """Bytes: both halves' slots, each thread's work space and copies, and the join."""
         left, right = self.left.shapes(), self.right.shapes()
         slots = sum(n_slots * size for (n_slots, size), _, _ in (left, right))
         work = sum(rows * size for rows, size in map(max, left[1:], right[1:]))
         copies = kernel.REACH * max(left[0][1], right[0][1])
-        n_threads = thread_count()
-        return 8 * (slots + n_threads * work + (n_threads - 1) * copies)
+        n_threads, joining = thread_count(), join_bytes(left[0][0], right[0][0])
+        return 8 * (slots + n_threads * work + (n_threads - 1) * copies) + joining
 
     def run(self, progress: bool | None = False) -> tuple[Scaled, Scaled]:
         """The weights up to ``max_degree``, and the scale of the round-off in each."""

@@ -21,15 +21,18 @@ from replica_tn.machine import require_memory
 from replica_tn.numerics.balls import precision, settle
 from replica_tn.numerics.chains import polynomial_chain
 from replica_tn.numerics.scaled import Array
+from replica_tn.progress import lazily_showing
 
 
-def ensemble_weights(ensemble: RandomMPS) -> Weights:
+def ensemble_weights(
+    ensemble: RandomMPS, budget: int | None = None, progress: bool | None = False
+) -> Weights:
     """The mean weights. The two extremes have closed forms, in which zeros are exact."""
     if ensemble.parity and (ensemble.bond_dim <= 2 or ensemble.n_qubits <= 3):
         return GaussianWeights(ensemble.n_qubits)
     if is_haar(ensemble):
         return haar_weights(ensemble.n_qubits, ensemble.parity)
-    return TransferWeights(ensemble.n_qubits, ensemble)
+    return TransferWeights(ensemble.n_qubits, ensemble, budget, progress)
 
 
 def pauli_transfer(transfer: Array, parity: bool) -> Array:
@@ -55,21 +58,26 @@ class TransferWeights(Weights):
 
     n_qubits: int
     ensemble: RandomMPS
+    budget: int | None
+    progress: bool | None
     _known: dict[int, list[arb]] = field(default_factory=dict, compare=False)  # by precision
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TransferWeights, (self.n_qubits, self.ensemble)  # balls cannot be pickled
+        # Without the known weights, since balls cannot be pickled.
+        return TransferWeights, (self.n_qubits, self.ensemble, self.budget, self.progress)
 
     def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         bits = starting_bits(self.ensemble)
-        return settle(compute, bits, 2 * bits + 1200)
+        with lazily_showing(self.progress):
+            return settle(compute, bits, 2 * bits + 1200)
 
     def up_to(self, degree: int) -> list[arb]:
         check_degree(degree)
         wanted = ctx.prec
         if len(self._known.get(wanted, ())) <= degree:
             job = f"degree {degree} of {self.ensemble}"
-            require_memory(transfer_memory(self.ensemble, degree), job, "Take fewer qubits.")
+            size = transfer_memory(self.ensemble, degree)
+            require_memory(size, job, "Take fewer qubits.", self.budget)
             guard = 16 + self.n_qubits.bit_length()
             while True:
                 with precision(wanted + guard):

@@ -57,6 +57,7 @@ def ensemble_cost(ensemble: RandomMPS) -> tuple[int, int]:
 
 def ensemble_overlaps(ensemble: RandomMPS, progress: bool | None) -> tuple[Overlaps, Overlaps]:
     """The overlaps of the ensemble's Haar reference, and the ensemble's excess over them."""
+    require_memory(ensemble_cost(ensemble)[1], f"three copies of {ensemble}", "Take fewer qubits.")
     n, simplex = ensemble.n_qubits, Simplex(ensemble.n_qubits)
     operators = labels(3, ensemble.parity).operators
     size = len(operators)

@@ -10,13 +10,14 @@ staircase of unitaries, and it extends that to every integer χ.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.ensembles.weingarten import isometry_transfer, labels
-from replica_tn.errors import checked_flag, checked_int
+from replica_tn.errors import checked_flag, checked_int, format_integer
 from replica_tn.estimates import SeedLike
 from replica_tn.machine import require_memory
 from replica_tn.mpo import build_mpo
@@ -52,9 +53,13 @@ class RandomMPS:
         object.__setattr__(self, "n_qubits", checked_int("n_qubits", self.n_qubits, 1, MAX_QUBITS))
         object.__setattr__(self, "bond_dim", checked_bond_dim(self.bond_dim, self.parity))
 
+    def __repr__(self) -> str:
+        bond_dim = format_integer(self.bond_dim)
+        return f"RandomMPS(n_qubits={self.n_qubits}, bond_dim={bond_dim}, parity={self.parity})"
+
     def sample(self, seed: SeedLike = None) -> qtn.MatrixProductState:
         """One normalised state of the ensemble."""
-        runs = site_runs(self)
+        runs = list(site_runs(self))
         sizes = [(32 * left * right + 1000) * count for left, right, count in runs]
         peak = sum(sizes) + 128 * max(left * right for left, right, _ in runs)
         require_memory(peak, f"a sample of {self}", "rt.twirl(ensemble) needs no samples.")
@@ -73,17 +78,18 @@ class RandomMPS:
         return build_mpo(moment_tensors(self, copies), tags="INPUT")
 
 
-def site_runs(ensemble: RandomMPS) -> list[tuple[int, int, int]]:
+def site_runs(ensemble: RandomMPS) -> Iterator[tuple[int, int, int]]:
     """(left bond, right bond, number of sites) from left to right."""
     n, chi = ensemble.n_qubits, ensemble.bond_dim
     n_ramp = min((chi - 1).bit_length(), n)  # the bonds 1, 2, 4, … that stay below χ
-    rights = [(chi, n - n_ramp)] + [(2**power, 1) for power in reversed(range(n_ramp))]
-    runs, left = [], 1
-    for right, count in rights:
-        if count:
-            runs += [(left, right, 1), (right, right, count - 1)]
-            left = right
-    return [run for run in runs if run[2]]
+    if n > n_ramp:
+        yield 1, chi, 1
+    if n > n_ramp + 1:
+        yield chi, chi, n - n_ramp - 1
+    left = chi if n > n_ramp else 1
+    for power in reversed(range(n_ramp)):
+        yield left, 1 << power, 1
+        left = 1 << power
 
 
 def transfer_runs(ensemble: RandomMPS, copies: int) -> list[tuple[Array, int]]:
@@ -94,12 +100,10 @@ def transfer_runs(ensemble: RandomMPS, copies: int) -> list[tuple[Array, int]]:
     """
     runs: list[tuple[Array, int]] = []
     for left, right, count in site_runs(ensemble):
-        if left == 2 * right:  # all unitary sites have the same average, and form one run
-            left, right = 2, 1
-        matrix = isometry_transfer(copies, ensemble.parity, left, right)
-        if runs and runs[-1][0] is matrix:
-            count += runs.pop()[1]
-        runs.append((matrix, count))
+        if left == 2 * right:  # the rest is unitary, with the same average on every site
+            rest = ensemble.n_qubits - sum(count for _, count in runs)
+            return [*runs, (isometry_transfer(copies, ensemble.parity, 2, 1), rest)]
+        runs.append((isometry_transfer(copies, ensemble.parity, left, right), count))
     return runs
 
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from replica_tn.atomic import atomic_write
+from replica_tn.files.archive_keys import Header, state_keys
 from replica_tn.files.limits import Allowance, DamagedError, choose_state
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.arrays import Chain, from_site_arrays, from_vector
@@ -20,18 +20,15 @@ FORMAT_KEY = "replica_tn_format"
 FORMAT_VERSION = 1
 """Version 1: A0, A1, … of shape (left, physical, right); the state is 10^exponent times theirs."""
 
-_SITE_KEY = re.compile(r"(.*?)(\d+)(\D*)")
-_SCHMIDT_NAMES = re.compile(r"(s|sv|svals?|l|lam|lambdas?|schmidt.*|singular.*)[\W_]*", re.I)
-
 
 def write_npz(chain: Chain, path: Path) -> None:
     """Write the current format."""
-    arrays = {f"A{site}": tensor for site, tensor in enumerate(chain.tensors)}
+    arrays: dict[str, Any] = {f"A{site}": tensor for site, tensor in enumerate(chain.tensors)}
     arrays[FORMAT_KEY] = np.array(FORMAT_VERSION)
     arrays["n_qubits"] = np.array(len(chain.tensors))
     arrays["exponent"] = np.array(chain.exponent)
     with atomic_write(path) as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, **arrays)
 
 
 def read_npy(path: Path, name: str | None, layout: str | None, allowance: Allowance) -> Chain:
@@ -66,22 +63,12 @@ def read_npz(path: Path, name: str | None, layout: str | None, allowance: Allowa
 
         if any(key.endswith(".pkl") for key in members):
             raise ValueError("it is an archive of pickles, which can run code, and is not read")
-        shapes = {}
+        headers = {}
         for key, item in members.items():
             if item.filename.endswith(".npy"):
                 with archive.open(item) as file:
-                    shapes[key] = _read_header(file, f"the array {key!r}")[0]
-        states = _find_states(shapes)
-        if not states:
-            raise ValueError(
-                f"it holds no state: no numbered tensors such as A0, A1, … and no vector of length "
-                f"2^N among {sorted(members)[:10]}"
-            )
-        keys = states[choose_state(list(states), name)]
-        _check_numbering(keys)
-        if name is None:
-            _check_nothing_is_left_out(shapes, keys)
-        arrays = [read(key) for key in keys]
+                    headers[key] = _read_header(file, f"the array {key!r}")
+        arrays = [read(key) for key in state_keys(headers, name)]
     if len(arrays) == 1 and layout is None and not (arrays[0].ndim == 3 and len(arrays[0]) == 1):
         return read_chain(arrays[0]) if arrays[0].ndim == 4 else from_vector(arrays[0])
     return from_site_arrays(arrays, layout)
@@ -97,74 +84,14 @@ def _check_own_format(version: Array, layout: str | None) -> None:
         raise ValueError(f"layout={layout!r} is wrong: save_mps writes the order 'lpr'")
 
 
-def _find_states(shapes: dict[str, tuple[int, ...]]) -> dict[str, list[str]]:
-    """The keys of each state, in natural order, under the name that they share."""
-    families: dict[tuple[str, str], list[str]] = {}
-    for key in shapes:
-        if match := _SITE_KEY.fullmatch(key):
-            families.setdefault((match[1], match[3]), []).append(key)
-    chains = {
-        (prefix + suffix).rstrip("_-. ") or "sites": sorted(keys, key=_number)
-        for (prefix, suffix), keys in families.items()
-        if any(shapes[key] for key in keys)
-    }
-    with_bonds = {
-        name: keys
-        for name, keys in chains.items()
-        if len(keys) > 1 and any(len(shapes[key]) > 1 for key in keys)
-    }
-    if with_bonds:
-        return with_bonds
-    products = {
-        name: keys
-        for name, keys in chains.items()
-        if all(np.prod(shapes[key]) == 2 for key in keys)
-    }
-    in_products = {key for keys in products.values() for key in keys}
-    sizes = {key: int(np.prod(shape)) for key, shape in shapes.items() if key not in in_products}
-    return products | {
-        key: [key]
-        for key, size in sizes.items()
-        if len(shapes) == 1 or (size > 1 and size & (size - 1) == 0)
-    }
-
-
-def _number(key: str) -> int:
-    match = _SITE_KEY.fullmatch(key)
-    return int(match[2]) if match else 0
-
-
-def _check_numbering(keys: list[str]) -> None:
-    """A missing site could pass unseen, where the bonds around it happen to match."""
-    first = min(_number(keys[0]), 1)
-    for site, key in enumerate(keys):
-        if len(keys) > 1 and _number(key) != first + site:
-            raise ValueError(f"site {site} is missing or doubled: the key in its place is {key!r}")
-
-
-def _check_nothing_is_left_out(shapes: dict[str, tuple[int, ...]], keys: list[str]) -> None:
-    """Tensors in Γ–λ or mixed form are another state without their bond values."""
-    others = [key for key in shapes if key not in keys and shapes[key]]
-    numbered = [key for key in others if _SITE_KEY.fullmatch(key)]
-    suspects = [key for key in others if _SCHMIDT_NAMES.fullmatch(key)]
-    if len(keys) > 1 and len(numbered) >= len(keys) - 1:
-        suspects += numbered
-    if suspects:
-        raise ValueError(
-            f"beside {keys[0]!r}, … it holds {suspects[0]!r}, which may be bond values that belong "
-            "to the state. If so, multiply them into the tensors. If the tensors are the whole "
-            f"state, pick them with name={next(iter(_find_states({k: shapes[k] for k in keys})))!r}"
-        )
-
-
-def _read_header(file: IO[bytes], what: str) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
+def _read_header(file: IO[bytes], what: str) -> Header:
     try:
         is_first_version = npy.read_magic(file) == (1, 0)
         reader = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
         shape, _, dtype = reader(file)
     except ValueError as error:
         raise DamagedError(f"{what} has no valid header") from error
-    return shape, dtype
+    return Header(shape, dtype)
 
 
 def _read_array(file: IO[bytes], n_bytes: int, what: str, allowance: Allowance) -> Array:

@@ -89,10 +89,13 @@ def log2(ball: arb) -> arb:
 
 
 def to_float(ball: arb, what: str, instead: str) -> float:
-    """Round a ball. Outside float64, raise an error that names ``what`` and the way round."""
+    """Round a ball. Outside float64, raise an error that names ``what`` and the way round.
+
+    A ball that holds zero is round-off, and may underflow.
+    """
     middle = ball.mid()
     value = float(middle)
-    if not middle.is_zero() and not sys.float_info.min <= abs(value) < math.inf:
+    if not ball.contains(0) and not sys.float_info.min <= abs(value) < math.inf:
         mantissa, exponent = middle.man_exp()
         size = int(exponent) + int(mantissa).bit_length()
         raise FloatRangeError(f"{what} is about 2^{size}, outside float64: use {instead}")

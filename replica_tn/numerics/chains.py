@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
+from replica_tn.progress import lazy_bar
 
 Matrix = TypeVar("Matrix")
 
@@ -40,14 +41,18 @@ def polynomial_chain(
 
     def multiply(left: list[list[Any]], right: list[list[Any]]) -> list[list[Any]]:
         columns = list(zip(*right, strict=True))
-        return [[dot(row, column) for column in columns] for row in left]
+        product = [[dot(row, column) for column in columns] for row in left]
+        if len(columns) == 1:  # the time goes as the square of the vector's length
+            bar.update(max(0, max(row[0].length() for row in product) ** 2 - bar.n))
+        return product
 
     def dot(row: Sequence[Any], column: Sequence[Any]) -> Any:
         terms = (a * b for a, b in zip(row, column, strict=True) if a.length() and b.length())
         return sum(terms, ring([])).truncate(length)
 
     result = [[ring([entry])] for entry in vector]
-    for coefficients, power in runs:
-        matrix = [[ring(entry) for entry in row] for row in np.asarray(coefficients).tolist()]
-        result = apply_power(matrix, power, result, multiply, len(matrix))
+    with lazy_bar(length**2, "transfer matrix") as bar:
+        for coefficients, power in runs:
+            matrix = [[ring(entry) for entry in row] for row in np.asarray(coefficients).tolist()]
+            result = apply_power(matrix, power, result, multiply, len(matrix))
     return [row[0] for row in result]

@@ -72,6 +72,10 @@ class Scaled:
             np.concatenate([part.exponent for part in parts]),
         )
 
+    def __add__(self, other: Scaled) -> Scaled:
+        size = len(self.exponent)
+        return Scaled.concatenate([self, other]).gathered(np.tile(np.arange(size), 2), size)
+
     def log2(self) -> NDArray[np.float64]:
         """log2 of the modulus of each number; −inf for a zero."""
         with np.errstate(divide="ignore"):

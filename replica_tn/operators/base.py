@@ -6,6 +6,7 @@ the same sum over the weights, ⟨Q⟩ = Σ_n c_n w_n, where c_n = s_n C_n β_n 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import final
@@ -57,14 +58,14 @@ class BoundaryOperator:
 
     def coefficients(self, n_qubits: int) -> Sequence[arb | Fraction | float]:
         """c_0, c_1, … in ⟨Q⟩ = Σ_n c_n w_n, for two copies. Trailing zeros may be left off."""
+        self._require_two_copies()
         return _from_overlaps(pauli_overlaps(self._tensors(n_qubits)))
 
     @final
     def beta(self, n_qubits: int) -> NDArray[np.float64]:
         """The paper's β_n = Tr[B Υ_n] for n = 0…2N."""
         n_qubits = checked_int("n_qubits", n_qubits, 1)
-        if self.copies != 2:
-            raise ValueError(f"beta is defined for two copies, and {self!r} acts on {self.copies}")
+        self._require_two_copies()
         check_degree(2 * n_qubits)
         result = np.zeros(2 * n_qubits + 1)
         with precision(DEFAULT_BITS):
@@ -77,6 +78,10 @@ class BoundaryOperator:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+    def _require_two_copies(self) -> None:
+        if self.copies != 2:
+            raise ValueError(f"β_n and c_n are for two copies, but {self!r} acts on {self.copies}")
 
     def _average(self, weights: Weights) -> arb:
         """⟨Q⟩ on the twirled state of two copies."""
@@ -119,7 +124,6 @@ class _FromMPO(TensorOperator):
     def __init__(self, tensors: list[Array]) -> None:
         self.copies = mpo_copies(tensors)
         self._sites = tensors
-        self._overlaps = pauli_overlaps(tensors) if self.copies == 2 else None
 
     def __repr__(self) -> str:
         return (
@@ -128,9 +132,12 @@ class _FromMPO(TensorOperator):
 
     def coefficients(self, n_qubits: int) -> list[arb]:
         self._tensors(n_qubits)
-        if self._overlaps is None:
-            raise ValueError(f"{self!r} has no two-copy coefficients")
+        self._require_two_copies()
         return _from_overlaps(self._overlaps)
+
+    @functools.cached_property
+    def _overlaps(self) -> Scaled:
+        return pauli_overlaps(self._sites)
 
     def _tensors(self, n_qubits: int) -> list[Array]:
         if n_qubits != len(self._sites):

@@ -46,6 +46,7 @@ class Purity(TensorOperator):
         return f"Purity({self.sites}{'' if self.copies == 2 else f', copies={self.copies}'})"
 
     def coefficients(self, n_qubits: int) -> list[arb]:
+        self._require_two_copies()
         runs = self._runs(n_qubits)
         size = sum(count for inside, count in runs if inside)
         if self._block_size(n_qubits) is not None:

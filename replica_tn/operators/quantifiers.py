@@ -37,6 +37,7 @@ class IPR(_AnyCopies, TensorOperator):
     """
 
     def coefficients(self, n_qubits: int) -> list[arb]:
+        self._require_two_copies()
         check_degree(2 * n_qubits)
         diagonal = binomials(n_qubits, n_qubits + 1)
         return [

@@ -70,6 +70,8 @@ class CanonicalMPS:
         environment, exponent = np.ones((1, 1)), 0
         for tensor in reversed(self.tensors):
             environment, shift = strip_exponent(_prepend(tensor, _Z, environment))
+            if shift < -49:  # this site cancels it to round-off
+                return Scaled.of(np.zeros(1))
             exponent += shift
         return Scaled.of(environment.real.reshape(1), exponent)
 

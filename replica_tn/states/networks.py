@@ -122,7 +122,7 @@ def _labels(source: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     if hasattr(source, "site_ind_id"):
         sites = list(source.sites)
         try:
-            sites.sort()
+            sites.sort(key=_natural)
         except TypeError as error:
             raise ValueError("the sites cannot be sorted, so they have no qubit order") from error
         return tuple(map(source.site_ind, sites)), tuple(map(source.site_tag, sites))
@@ -133,7 +133,14 @@ def _labels(source: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
             f"the open indices follow several patterns ({', '.join(patterns[:3])}), as in an "
             "operator. For a state, name them k0, k1, … to give the order of the qubits."
         )
-    return tuple(sorted(indices, key=lambda name: [*map(int, re.findall(r"\d+", name))])), ()
+    return tuple(sorted(indices, key=_natural)), ()
+
+
+def _natural(label: Any) -> Any:
+    """A sort key by which "q10" follows "q9"."""
+    if not isinstance(label, str):
+        return label
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", label))]
 
 
 def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:

@@ -1,0 +1,29 @@
+"""Run the notebooks: at full size, storing their figures, or with --quick as a check."""
+
+import argparse
+import os
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parent
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
+    parser.add_argument("--quick", action="store_true", help="reduced sizes; nothing is saved")
+    arguments = parser.parse_args()
+    os.environ["REPLICA_TN_QUICK"] = "1" if arguments.quick else ""
+    for path in arguments.notebooks:
+        notebook = nbformat.read(path, as_version=4)
+        resources = {"metadata": {"path": FOLDER}}
+        NotebookClient(notebook, timeout=None, record_timing=False, resources=resources).execute()
+        if not arguments.quick:
+            nbformat.write(notebook, path)
+        print(f"ran {path.name}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
