@@ -10,8 +10,8 @@ def orders():
     """On the chain no search beats going site by site. On the other two it does."""
     sources = {
         "MPS": random_state(20, 8),
-        "brickwork circuit": qtn.circ_ansatz_1D_brickwork(10, depth=4, seed=0),
-        "3 by 4 PEPS": qtn.PEPS.rand(3, 4, bond_dim=2, seed=0),
+        "brickwork circuit": qtn.circ_ansatz_1D_brickwork(8, depth=10, seed=0),
+        "2 by 5 PEPS": qtn.PEPS.rand(2, 5, bond_dim=2, seed=0),
     }
     for name, source in sources.items():
-        print(f"{name}: {rt.compare_orders(source, memory_limit='8GB')}\n", flush=True)
+        print(f"{name}: {rt.compare_orders(source, max_flops=2e11)}\n", flush=True)

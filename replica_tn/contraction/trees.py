@@ -152,6 +152,8 @@ def default_trees(shape: Shape) -> tuple[ctg.ContractionTree, ...]:
         return (plain,)
     seconds = min(shape.flops(plain), 10**12) / 1e10  # no longer than the plain order would take
     searched = shape.tree(hyper_optimizer(min(seconds, _SEARCH_SECONDS)))
+    annealed = [tree.simulated_anneal(tsteps=20, numiter=20, seed=0) for tree in (searched, plain)]
+    searched = min(searched, *annealed, key=shape.flops)
     return (searched, plain) if shape.flops(searched) < shape.flops(plain) else (plain,)
 
 
