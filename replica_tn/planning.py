@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from replica_tn.commutant.pairing import checked_max_degree
 from replica_tn.commutant.weights import MAX_DEGREE, FloatWeights
 from replica_tn.contraction import triple_sweep
 from replica_tn.contraction.accuracy import checked_sum_rule, float_weights
@@ -127,8 +128,7 @@ class Request:
             )
         budget = memory_budget(memory_limit)
         read, fidelity = read_source(unrotated(source)), 1.0
-        top = 2 * read.n_qubits
-        degree = top if max_degree is None else min(checked_int("max_degree", max_degree, 0), top)
+        degree = checked_max_degree(max_degree, read.n_qubits)
         if max_bond is not None:
             max_bond = checked_int("max_bond", max_bond, 1)
             if isinstance(read, RandomMPS):

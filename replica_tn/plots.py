@@ -132,6 +132,7 @@ def plot_orders(comparison: OrderComparison) -> Figure:
                 where = axes.get_yaxis_transform()
                 axes.text(0.03, position, "not run", transform=where, va="center", color="#555555")
         axes.set(xscale="log" if axes.lines else "linear", xlabel=label)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(axis="y", linestyle=":")
     panels[0].set_yticks(range(len(orders)), [order.name for order in orders])
     panels[0].set_ylim(len(orders) - 0.5, -0.5)

@@ -125,6 +125,7 @@ def test_every_command_draws_and_prints_json(command, run, tmp_path):
         ("ensemble --qubits 1e6 --bond-dim 2", "the limit is"),
         ("scan --qubits 4 --bond-dim 2 --out state.npz", "must end in"),
         ("orders", "give a FILE"),
+        ("demo --qubits 7", "must be even"),
         ("orders state.npz --degree 11", "degree must be an integer from 0 to 10"),
     ],
 )

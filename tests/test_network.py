@@ -197,3 +197,21 @@ def test_a_deep_cancellation_is_not_returned_in_silence():
             call()
     expected = dense.purity(ring.to_dense() - nearby.to_dense(), 3)
     assert rt.moment(rt.as_mps(ring - nearby)).expect(rt.Purity(3)) == pytest.approx(expected)
+
+
+def test_a_tree_for_low_degrees():
+    arrays = random_arrays(4, 2)
+    tree = rt.replica_network(arrays, max_degree=2).contraction_tree("greedy")
+    weights = rt.twirl(arrays, max_degree=2, optimize=tree).weights
+    assert_weights(weights, dense.weights(dense.vector(arrays))[:3])
+
+
+def test_an_optimizer_that_remembers_another_network():
+    options = {"methods": ["greedy"], "max_repeats": 2, "parallel": False, "optlib": "random"}
+    once, reusable = ctg.HyperOptimizer(**options), ctg.ReusableHyperOptimizer(**options)
+    for optimizer in (once, reusable):
+        rt.plan(random_arrays(2, 2), optimize=optimizer)
+    arrays = random_arrays(5, 3)
+    with pytest.raises(ValueError, match="earlier network"):
+        rt.plan(arrays, optimize=once)
+    assert_weights(rt.twirl(arrays, optimize=reusable).weights, dense.weights(dense.vector(arrays)))

@@ -164,6 +164,7 @@ def test_product_states():
     for state in (
         squeezed,
         sites,
+        [qu.qu(site) for site in sites],
         [site.tolist() for site in sites],
         qtn.MPS_product_state(sites).arrays,
     ):

@@ -49,6 +49,8 @@ def run(arguments: Namespace) -> None:
 def demo(arguments: Namespace) -> Report:
     """The spin-1/2 Heisenberg chain is a chain of interacting fermions."""
     n = arguments.qubits
+    if n % 2:
+        raise ValueError(f"--qubits must be even, not {n}: an odd chain has two ground states")
     rng = np.random.default_rng(0)
     start = qtn.MPS_product_state([rng.normal(size=2) for _ in range(n)])
     dmrg = qtn.DMRG2(qtn.MPO_ham_heis(n), bond_dims=[arguments.bond_dim], cutoffs=1e-14, p0=start)

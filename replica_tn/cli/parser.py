@@ -57,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub.add_argument, sub
 
     add, _ = command("demo", "find a Heisenberg ground state by DMRG and twirl it", "demo.png")
-    add("--qubits", type=_integer("n_qubits", low=3), default=40, metavar="N", help="default: 40")
+    add("--qubits", type=_integer("n_qubits", low=4), default=40, metavar="N", help="default: 40")
     add("--bond-dim", type=_integer("bond_dim"), default=16, metavar="CHI", help="default: 16")
 
     add, sub = command("twirl", "twirl a stored state")

@@ -67,9 +67,14 @@ def counting_mpo(n_qubits: int, max_degree: int | None = None) -> qtn.MatrixProd
     P_S is the Pauli string of γ_S, so that entry is s_n Υ_n / C_n, and its average is w_n.
     """
     n_qubits = checked_int("n_qubits", n_qubits, 1)
-    top = 2 * n_qubits if max_degree is None else checked_int("max_degree", max_degree, 0)
-    tensors = counting_tensors(n_qubits, 0, min(top, 2 * n_qubits))
+    tensors = counting_tensors(n_qubits, 0, checked_max_degree(max_degree, n_qubits))
     return build_mpo(tensors, tags="PAIRING", left_index=COUNTER)
+
+
+def checked_max_degree(max_degree: int | None, n_qubits: int) -> int:
+    """The highest degree that is asked for and exists."""
+    top = 2 * n_qubits
+    return top if max_degree is None else min(checked_int("max_degree", max_degree, 0), top)
 
 
 def counting_tensors(n_qubits: int, low: int, high: int, tilt: float = 0.0) -> list[Array]:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
-from replica_tn.commutant.pairing import COUNTER, counting_tensors
+from replica_tn.commutant.pairing import COUNTER, checked_max_degree, counting_tensors
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, moment_tensors
 from replica_tn.errors import checked_int
 from replica_tn.mpo import mpo_copies, mpo_tensors
@@ -100,7 +100,7 @@ class InputLayer:
 
 
 def replica_network(
-    source: object, mpo: qtn.MatrixProductOperator | None = None
+    source: object, mpo: qtn.MatrixProductOperator | None = None, *, max_degree: int | None = None
 ) -> qtn.TensorNetwork:
     """The quimb network of Tr[mpo · ρ^⊗k], for a state or a `RandomMPS`.
 
@@ -111,8 +111,10 @@ def replica_network(
     read = read_source(source)
     if mpo is None:
         layer = InputLayer.of(read, 2)
-        tensors = counting_tensors(read.n_qubits, 0, 2 * read.n_qubits)
+        tensors = counting_tensors(read.n_qubits, 0, checked_max_degree(max_degree, read.n_qubits))
         return _to_quimb(layer.closed_by(tensors, "PAIRING", counter=True), layer)
+    if max_degree is not None:
+        raise ValueError("max_degree is for the network of the weights, which takes no mpo")
     tensors = mpo_tensors(mpo)
     if len(tensors) != read.n_qubits:
         raise ValueError(f"the MPO has {len(tensors)} sites, but the state has {read.n_qubits}")

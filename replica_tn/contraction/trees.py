@@ -51,29 +51,35 @@ class Shape:
 
     def tree(self, optimize: Any) -> ctg.ContractionTree:
         """The tree of a preset, an optimizer, a path or a tree."""
+        advice = "find it for rt.replica_network(source, max_degree=max_degree)"
         if isinstance(optimize, ctg.ContractionTree):
-            given = (optimize.inputs, optimize.output, optimize.get_shapes())
-            if _numbered(*given) != _numbered(self.inputs, self.output, self.shapes):
-                raise ValueError(
-                    "this tree was made for another network: find it for rt.replica_network(source)"
-                )
-            return optimize
+            return self._checked(optimize, f"this tree was made for another network: {advice}")
         if isinstance(optimize, list | tuple) and not isinstance(next(iter(optimize), ""), str):
             if sum(len(step) - 1 for step in optimize) != len(self.inputs) - 1:
-                raise ValueError(
-                    f"this path does not join the network's {len(self.inputs)} tensors: "
-                    "find it for rt.replica_network(source)"
-                )
-        elif not (isinstance(optimize, str) or callable(optimize) or hasattr(optimize, "search")):
+                raise ValueError(f"this path does not join {len(self.inputs)} tensors: {advice}")
+        elif isinstance(optimize, type) or not (
+            isinstance(optimize, str) or callable(optimize) or hasattr(optimize, "search")
+        ):
             raise TypeError(f"optimize must be a preset, optimizer, path or tree, not {optimize!r}")
         try:
-            return ctg.array_contract_tree(
+            tree = ctg.array_contract_tree(
                 self.inputs, self.output, shapes=self.shapes, optimize=optimize
             )
         except (KeyError, IndexError) as error:
             raise ValueError(
                 f"optimize={optimize!r:.60} is no known preset or valid path"
             ) from error
+        return self._checked(
+            tree,
+            "this optimizer returned its tree for an earlier network: make a new one for each "
+            "network, or use cotengra's ReusableHyperOptimizer",
+        )
+
+    def _checked(self, tree: ctg.ContractionTree, message: str) -> ctg.ContractionTree:
+        given = _numbered(tree.inputs, tree.output, tree.get_shapes())
+        if given != _numbered(self.inputs, self.output, self.shapes):
+            raise ValueError(message)
+        return tree
 
     def flops(self, tree: ctg.ContractionTree) -> int:
         """Real floating-point operations, over all slices."""

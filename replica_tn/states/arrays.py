@@ -134,11 +134,11 @@ def with_factor(chain: Chain, log10_factor: float) -> Chain:
 def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:
     """The tensors as [left, physical, right] as far as they fit ``layout``, and what went wrong."""
     result: list[Array] = []
-    last = len(tensors) - 1
+    last, are_kets = len(tensors) - 1, all(tensor.shape == (2, 1) for tensor in tensors)
     for site, tensor in enumerate(tensors):
         where = f"site {site} has shape {tensor.shape}"
         axes = layout
-        if tensor.ndim == 1 or (last == 0 and tensor.shape in ((1, 2), (2, 1))):
+        if tensor.ndim == 1 or are_kets or (last == 0 and tensor.shape == (1, 2)):
             tensor, axes = tensor.ravel(), "p"
         elif tensor.ndim == 2 and site in (0, last):
             axes = layout.replace("l" if site == 0 else "r", "")
