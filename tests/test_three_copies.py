@@ -221,3 +221,13 @@ def test_plan_and_refusals():
         for method in (twirled.expect, twirled.log2_expect, twirled.deviation):
             with pytest.raises(ValueError, match="acts on 2 copies"):
                 method(operator)
+
+
+def test_searched_and_sliced_orders_keep_the_three_counters_apart():
+    ring = qtn.MPS_rand_state(3, 2, cyclic=True, seed=1, dtype=complex)
+    rho = dense.power(ring.to_dense(), 3)
+    limit = rt.plan(ring, copies=3, method="network").peak_memory // 3
+    assert rt.plan(ring, copies=3, method="network", memory_limit=limit).n_slices > 1
+    alpha = rt.twirl(ring, copies=3, method="network", memory_limit=limit).coefficients
+    for key, element in dense_basis(3).items():
+        assert alpha[key] == pytest.approx(np.vdot(element, rho), abs=1e-14)

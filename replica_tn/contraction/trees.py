@@ -168,7 +168,18 @@ def choose_tree(shape: Shape, optimize: Any, budget: int) -> ctg.ContractionTree
     candidates = default_trees(shape) if optimize is None else (shape.tree(optimize),)
     reorder = optimize is None and not shape.is_chain
     trees = [sliced_to_fit(shape, tree, budget, reorder) for tree in candidates]
-    return min(trees, key=lambda tree: (shape.peak_memory(tree) > budget, shape.flops(tree)))
+    best = min(trees, key=lambda tree: (shape.peak_memory(tree) > budget, shape.flops(tree)))
+    return _rebuilt(best) if len(shape.output) > 1 else best
+
+
+def _rebuilt(tree: ctg.ContractionTree) -> ctg.ContractionTree:
+    """The same order, built afresh: cotengra's annealing can permute the axes of the output."""
+    fresh = ctg.ContractionTree.from_path(
+        tree.inputs, tree.output, tree.size_dict, path=tree.get_path()
+    )
+    for index in tree.sliced_inds:
+        fresh.remove_ind_(index)
+    return fresh
 
 
 def sliced_to_fit(
