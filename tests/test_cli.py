@@ -166,3 +166,11 @@ def test_defaults_start_no_process_and_open_no_socket():
         "print([m for m in ('tenpy', 'qiskit', 'distributed') if m in sys.modules])"
     )
     assert output == "[]\n"
+
+
+def test_a_closed_pipe_does_not_lose_the_picture(tmp_path):
+    command = [sys.executable, "-u", "-m", "replica_tn", "twirl", "state.npz", "--plot", "a.png"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "a.png").exists()

@@ -39,11 +39,13 @@ def run(arguments: Namespace) -> None:
     with redirect_stdout(sys.stderr):  # nothing that a library prints may mix with the JSON
         report = command[arguments.command](arguments)
     values = report.values | {"version": rt.__version__}
-    print(json.dumps(values, indent=1, allow_nan=False) if arguments.json else report.text)
-    if plots and report.draw:
-        plots.save_figure(report.draw(plots), arguments.plot)
-        if not arguments.json:
-            print(f"\nSaved {arguments.plot}")
+    try:
+        print(json.dumps(values, indent=1, allow_nan=False) if arguments.json else report.text)
+    finally:  # also if the reader of the table, such as head, has gone
+        if plots and report.draw:
+            plots.save_figure(report.draw(plots), arguments.plot)
+    if plots and not arguments.json:
+        print(f"\nSaved {arguments.plot}")
 
 
 def demo(arguments: Namespace) -> Report:
