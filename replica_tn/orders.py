@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,7 @@ def compare_orders(
         raise TypeError("optimizers must be a dictionary of the form {name: optimize}")
     network = WeightNetwork(InputLayer.of(read, 2), low, high)
     race = _Race(read, network, budget, max_flops, checked_executor(executor))
-    shape = network.shape()
+    shape = race.shape
     own = {str(name): partial(shape.tree, opt) for name, opt in (optimizers or {}).items()}
     random_greedy = opt_einsum.RandomGreedy(max_repeats=32, max_time=search_time, parallel=False)
     searches: dict[str, Callable[[], Any]] = {
@@ -174,7 +174,7 @@ class _Race:
             values, exponent = contract(tree, self.network.arrays(), False, executor)
             with np.errstate(divide="ignore"):
                 logs = np.log2(np.abs(values)) + exponent * math.log2(10)
-            return lambda: logs - self._log2_norm()
+            return lambda: logs - self._log2_norm
 
         self._enter(order, run, n_steps=len(self.shape.inputs) * tree.nslices)
 
@@ -224,9 +224,9 @@ class _Race:
                 np.abs(np.exp2(log2_values - scale) - np.exp2(self.first_values - scale)).max()
             )
 
+    @cached_property
     def _log2_norm(self) -> float:
-        layer = self.network.layer
-        if layer.is_chain:
+        if self.network.layer.is_chain:
             return 0.0
         return 2 * float(squared_norm(InputLayer.of(self.source, 1), self.budget).log2()[0])
 

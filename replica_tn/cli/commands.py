@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import json
+import secrets
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -82,8 +83,7 @@ def twirl(arguments: Namespace) -> Report:
             order = arguments.faf_order or 1
             report = reports.faf_report(state.n_qubits, rt.faf(state, order), order, reference)
         elif arguments.shots:
-            seed = np.random.SeedSequence(arguments.seed).generate_state(1).item()
-            seed = seed if arguments.seed is None else arguments.seed
+            seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
             sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
             report = reports.sampled_report(sampled, reference).under(f"Seed {seed}", seed=seed)
         else:
