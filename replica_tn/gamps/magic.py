@@ -22,7 +22,7 @@ from replica_tn.states.canonical import left_canonicalise
 from replica_tn.states.convert import canonical_state, read_chain, unrotated
 
 MAX_EXACT_QUBITS = 20
-"""The time grows fourfold per qubit, and is over an hour at this size."""
+"""The time grows fourfold per qubit, and is of the order of an hour at this size."""
 
 _POPULATIONS = 32
 _TASK_VALUES = 2**24  # Pauli strings per task: a few hundredths of a second
