@@ -61,9 +61,10 @@ def _large(n, chi, symmetric):
 
 def large():
     """The flop rate and the peak memory of the whole process, at large bond dimension."""
-    rows = []
-    for chi, symmetric in ((32, False), (64, True)):
-        (seconds, flops, rate), memory = in_fresh_process(_large, 64, chi, symmetric)
+    cases, rows = ((32, False), (64, True)), []
+    results = [in_fresh_process(_large, 64, *case) for case in cases]
+    rate = max(result[2] for result, _ in results)  # so that a slow moment flatters no share
+    for (chi, symmetric), ((seconds, flops, _), memory) in zip(cases, results, strict=True):
         name = f"{'real with parity' if symmetric else 'complex'}, N = 64, chi = {chi}"
         share, doubles = flops / seconds / rate, memory / (8 * 64 * chi**4)
         rows.append(

@@ -91,14 +91,17 @@ def _blas() -> Any:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 _holders: list[int] = []  # the user's thread count, once per open `own_threads` block
 _restore = ExitStack()
 
 
 def thread_count() -> int:
     """The threads that the user allows: the least of the BLAS, OpenMP and numba settings."""
-    limits = [library["num_threads"] for library in _blas().info()] or [os.cpu_count() or 1]
+    with _lock:
+        if _holders:  # the BLAS setting is ours at present
+            return _holders[0]
+        limits = [library["num_threads"] for library in _blas().info()] or [os.cpu_count() or 1]
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
@@ -114,7 +117,7 @@ def own_threads() -> Iterator[int]:
     The BLAS setting is global, so among blocks that overlap the last one out restores it.
     """
     with _lock:
-        _holders.append(_holders[0] if _holders else thread_count())
+        _holders.append(thread_count())
         n_threads = _holders[0]
         if len(_holders) == 1:
             _restore.enter_context(_blas().limit(limits=1))

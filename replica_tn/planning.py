@@ -164,7 +164,7 @@ def plan_two_copies(request: Request) -> Plan:
 
 
 def _sweep_plan(request: Request, state: CanonicalMPS) -> Plan:
-    sweep = Sweep.plan(state, request.max_degree)
+    sweep = Sweep.plan(state, request.max_degree, request.budget)
     return Plan(
         describe(state),
         "sweep",

@@ -8,6 +8,7 @@ import itertools
 import math
 
 import numpy as np
+import scipy.linalg
 
 ID = np.eye(2)
 X = np.array([[0, 1], [1, 0]], complex)
@@ -51,6 +52,20 @@ def weights(psi):
         states = np.concatenate([states, states @ gamma.T])
         degrees = np.concatenate([degrees, degrees + 1])
     return np.bincount(degrees, np.abs(states @ psi.conj()) ** 2)
+
+
+def weights_from_paulis(psi):
+    """The same from all ⟨XˣZᶻ⟩, which reaches a few more qubits."""
+    psi = unit(psi)
+    n, basis = len(psi).bit_length() - 1, np.arange(len(psi))
+    x, z = basis[:, None], basis[None, :]
+    moduli = np.abs((psi[x ^ z].conj() * psi) @ scipy.linalg.hadamard(len(psi)))
+    degrees = string = 0
+    for bit in range(n):  # from the last qubit, whose Majoranas put a Z on all the others
+        has_y = (z >> bit & 1) ^ string
+        degrees = degrees + has_y + (has_y ^ (x >> bit & 1))
+        string = string ^ (x >> bit & 1)
+    return np.bincount(degrees.ravel(), moduli.ravel() ** 2)
 
 
 def pairing(n, degree):

@@ -1,9 +1,11 @@
 """The tuned kernel: its twin, its symmetries, its threads and its plan."""
 
+import itertools
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +16,8 @@ import threadpoolctl
 
 import replica_tn as rt
 from replica_tn import machine
-from replica_tn.contraction import sweep
+from replica_tn.contraction import kernel, sweep, threads
+from replica_tn.contraction.blas import wide_matmul
 from replica_tn.contraction.plain import plain_weights
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.convert import canonical_state
@@ -22,20 +25,104 @@ from tests import dense
 from tests.support import KINDS, assert_weights, random_arrays, regauged
 
 
+def use_threads(monkeypatch, n_threads):
+    monkeypatch.setattr(sweep, "thread_count", lambda: n_threads)
+    monkeypatch.setattr(sweep, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(threads, "_WORTH_A_TASK", 1)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("n_threads", [1, 2, 5])
 def test_kernel_equals_its_plain_twin(kind, n_threads, monkeypatch):
-    monkeypatch.setattr(machine, "thread_count", lambda: n_threads)
-    monkeypatch.setattr(sweep, "_WORTH_A_THREAD", 0)
+    use_threads(monkeypatch, n_threads)
     arrays = random_arrays(13, [2, 4, 7, 9, 11, 10, 9, 11, 6, 5, 3, 2], 4, *kind)
     expected = plain_weights(canonicalise(arrays).tensors)
     assert_weights(rt.twirl(arrays).weights, expected)
     assert_weights(rt.twirl(arrays, max_degree=7).weights, expected[:8])
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_kernel_against_dense_on_bonds_that_are_tiled_sliced_and_prefetched(kind):
+    arrays = random_arrays(11, [2, 4, 8, 16, 31, 29, 16, 8, 4, 2], 5, *kind)
+    weights = rt.twirl(arrays).weights
+    assert_weights(weights, dense.weights_from_paulis(dense.vector(arrays)))
+
+
+@pytest.mark.parametrize("shape", [(3, 2, 5), (128, 64, 500), (300, 200, 70), (0, 4, 9), (4, 0, 9)])
+def test_a_wide_product_fills_its_part_of_a_matrix(shape):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=shape[:2]), rng.normal(size=shape[1:])
+    out = np.full((shape[0], shape[2] + 2), 7.0)
+    wide_matmul(left, right, out[:, 1:-1])
+    np.testing.assert_allclose(out[:, 1:-1], left @ right, rtol=0, atol=1e-12)
+    assert (out[:, [0, -1]] == 7).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("max_degree", [None, 9])
+def test_the_number_of_threads_changes_no_bit(kind, max_degree, monkeypatch):
+    arrays, results = random_arrays(24, 6, 1, *kind), []
+    for n_threads in (1, 2, 3, 16):
+        use_threads(monkeypatch, n_threads)
+        results.append(rt.twirl(arrays, max_degree=max_degree).weights.tolist())
+    assert results == results[:1] * 4
+
+
+def test_many_cores_do_not_make_a_job_too_large(monkeypatch):
+    arrays = random_arrays(14, 12)
+    use_threads(monkeypatch, 1)
+    alone, expected = rt.plan(arrays).peak_memory, rt.twirl(arrays).weights
+    use_threads(monkeypatch, 16)
+    assert rt.plan(arrays).peak_memory > 4 * alone
+    for limit in (alone, 2 * alone):
+        assert 0.7 * limit < rt.plan(arrays, memory_limit=limit).peak_memory <= limit
+        tracemalloc.start()
+        weights = rt.twirl(arrays, memory_limit=limit).weights
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 1.3 * limit
+        assert weights.tolist() == expected.tolist()
+    assert not rt.plan(arrays, memory_limit=alone - 1).fits
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 3])
+def test_no_more_kernels_run_at_once_than_threads_are_allowed(n_threads, monkeypatch):
+    use_threads(monkeypatch, n_threads)
+    running, seen, advance = [], [], kernel.advance
+
+    def watched(*arguments):
+        running.append(None)
+        seen.append(len(running))
+        time.sleep(0.002)
+        advance(*arguments)
+        running.pop()
+
+    monkeypatch.setattr(kernel, "advance", watched)
+    rt.twirl(random_arrays(16, 3))
+    assert 1 <= max(seen) <= n_threads
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 5])
+def test_an_error_in_one_thread_ends_the_sweep(n_threads, monkeypatch):
+    use_threads(monkeypatch, n_threads)
+    calls, advance, before = itertools.count(), kernel.advance, threading.active_count()
+
+    def failing(*arguments):
+        if next(calls) == 6:
+            raise MemoryError("the seventh task")
+        advance(*arguments)
+
+    monkeypatch.setattr(kernel, "advance", failing)
+    with pytest.raises(MemoryError, match="the seventh task"):
+        rt.twirl(random_arrays(40, 3))
+    assert threading.active_count() <= before + 1  # tqdm may have started its monitor
+
+
 def test_plain_twin_against_dense():
     arrays = random_arrays(5, 3)
-    assert_weights(plain_weights(canonicalise(arrays).tensors), dense.weights(dense.vector(arrays)))
+    expected = dense.weights(dense.vector(arrays))
+    assert_weights(plain_weights(canonicalise(arrays).tensors), expected)
+    assert_weights(dense.weights_from_paulis(dense.vector(arrays)), expected)
 
 
 @pytest.mark.parametrize("kind", KINDS)

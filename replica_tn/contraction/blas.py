@@ -22,6 +22,8 @@ _dgemm: Any = types.ExternalFunction("replica_tn_dgemm", types.void(*[types.void
 
 _NO_TRANSPOSE = ord("N")
 _TINY = 128  # below this many multiplications, a plain loop beats the call
+_SMALL = 10**6  # up to this many, OpenBLAS multiplies in place, without first copying its operands
+_VECTORS = 32  # it works on up to this many columns at once
 
 
 def _type_reference(_: Any, value: Any) -> tuple[Any, Any]:
@@ -62,3 +64,11 @@ def matmul(left: Array, right: Array, out: Array) -> None:
         out.ctypes.data,
         _ref(types.int32(out.strides[0] // 8)),
     )
+
+
+@njit(nogil=True, cache=True)
+def wide_matmul(left: Array, right: Array, out: Array) -> None:
+    """`matmul` for a small ``left`` and a wide ``right``, in slices that OpenBLAS finds small."""
+    stride = _SMALL // max(1, left.size) // _VECTORS * _VECTORS or right.shape[1]
+    for start in range(0, right.shape[1], stride):
+        matmul(left, right[:, start : start + stride], out[:, start : start + stride])

@@ -21,17 +21,19 @@ import numpy as np
 from numba import njit
 
 from replica_tn.commutant.automaton import ADDED
-from replica_tn.contraction.blas import matmul
+from replica_tn.contraction.blas import matmul, wide_matmul
 from replica_tn.contraction.packing import Bond, Site
+from replica_tn.contraction.prefetch import LINE, prefetch
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array
 
-TILE = 24
-"""How many pairs are opened together: three AVX-512 vectors, and the fastest width measured."""
+TILE = 16
+"""How many pairs are opened together. The last tile also takes the rest, and is wider."""
 
 REACH = 2
 """The most that a site adds to the count."""
 
 _I, _X, _Z = 0, 1, 3
+_OUT_OF_CACHE = 200  # from about this many pairs on, `opened` is read from main memory
 
 
 @njit(nogil=True, cache=True)
@@ -94,10 +96,10 @@ def _open(
     rows = _matrix(source, 0, n_pairs, old.row_size[kind])
     line = n_parts * new.doubled
     out = _matrix(opened, 0, n_sectors * new.doubled * line, n_pairs)
-    n_tiles = (n_pairs + TILE - 1) // TILE
+    n_tiles = max(1, n_pairs // TILE)
     for tile in range(n_tiles):
         start = tile * TILE
-        width = min(TILE, n_pairs - start)
+        width = TILE if tile < n_tiles - 1 else n_pairs - start
         offset = 0
         for p in range(n_sectors):
             q = (p + kind) % n_sectors
@@ -106,7 +108,7 @@ def _open(
             _transpose(rows[start : start + width, offset : offset + kets * bras], block)
             offset += kets * bras
             half = _matrix(scratch[1], 0, line, bras * width)
-            matmul(site.open_ket[p], _matrix(scratch[0], 0, kets, bras * width), half)
+            wide_matmul(site.open_ket[p], _matrix(scratch[0], 0, kets, bras * width), half)
             for ket in range(new.doubled):
                 at = (p * new.doubled + ket) * line
                 matmul(
@@ -131,6 +133,7 @@ def _gather(
 
     I and Z act on the legs (0, 0) and (1, 1), while X ⊗ X + Y ⊗ Y takes (0, 1) to twice (1, 0).
     Entries with c < d were not stored: they are the conjugates of the swapped ones.
+    While this pair's rows of ``opened`` are read, the next pair's are fetched from memory.
     """
     other = (kind + 1) % len(old.dims)
     n_same, n_other = old.n_pairs[kind], old.n_pairs[other]
@@ -139,26 +142,37 @@ def _gather(
         opened[sources[1] % (REACH + 1)],
         opened[sources[2] % (REACH + 1)],
     )
-    for swapped in range(2):
-        for z in range(old.n_parts):
+    fetches, next_pair = n_same > _OUT_OF_CACHE, min(pair + 1, new.n_pairs[kind] - 1)
+    for z in range(old.n_parts):
+        for swapped in range(2):
             sign = -1.0 if swapped and z else 1.0
             by_i, by_x, by_z = sign * factors[0], 2 * sign * factors[1], sign * factors[2]
             rows = new.places[kind, swapped, z]
+            ahead = np.int64(rows[0, 0, next_pair]) - np.int64(rows[0, 0, pair])
             up, down = rows[0, 0, pair] * n_same, rows[1, 1, pair] * n_same
             i_up, i_down, z_up, z_down = for_i[up:], for_i[down:], for_z[up:], for_z[down:]
             to_up = old.places[kind, swapped, z, 0, 0]
             to_down = old.places[kind, swapped, z, 1, 1]
             for u in range(n_same):
+                if fetches and u % LINE == 0:
+                    prefetch(i_up, ahead * n_same + u)
+                    prefetch(i_down, ahead * n_same + u)
+                    prefetch(z_up, ahead * n_same + u)
+                    prefetch(z_down, ahead * n_same + u)
                 with_i = by_i * (i_up[u] + i_down[u])
                 with_z = by_z * (z_up[u] - z_down[u])
                 out[to_up[u]] = with_i + with_z
                 out[to_down[u]] = with_i - with_z
-            for s in range(2):
-                t = 1 - s
-                flipped = for_x[(rows[s, t, pair] if swapped else rows[t, s, pair]) * n_other :]
-                to = old.places[other, swapped, z, s, t]
-                for u in range(n_other):
-                    out[to[u]] = by_x * flipped[u]
+            x_raised = for_x[rows[1 - swapped, swapped, pair] * n_other :]
+            x_lowered = for_x[rows[swapped, 1 - swapped, pair] * n_other :]
+            to_lowered = old.places[other, swapped, z, 0, 1]
+            to_raised = old.places[other, swapped, z, 1, 0]
+            for u in range(n_other):
+                if fetches and u % LINE == 0:
+                    prefetch(x_raised, ahead * n_other + u)
+                    prefetch(x_lowered, ahead * n_other + u)
+                out[to_lowered[u]] = by_x * x_raised[u]
+                out[to_raised[u]] = by_x * x_lowered[u]
 
 
 @njit(nogil=True, cache=True)

@@ -9,10 +9,10 @@ changes signs. The upper half of the counts is then the *mirror* of the lower, a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,12 +20,13 @@ import numpy as np
 from replica_tn.contraction import kernel
 from replica_tn.contraction.join import Environments, join, join_bytes, mirror_signs
 from replica_tn.contraction.packing import doubled_size, pack_bond, pack_site, sizes
+from replica_tn.contraction.threads import run_side_by_side
 from replica_tn.machine import own_threads, thread_count
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled
 from replica_tn.progress import progress_bar
 from replica_tn.states.canonical import CanonicalMPS
 
-_WORTH_A_THREAD = 1e5  # flops in one round; below this, handing work over costs more than it saves
+_WORTH_THREADS = 1e7  # flops; a smaller sweep is done before its threads have started
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,8 @@ class Half:
             row = len(new) * self.n_parts * doubled_size(new) ** 2
             opened = max(opened, row * sizes(old, 0, 1)[0])
             legs = max(doubled_size(old), doubled_size(new))
-            scratch = max(scratch, self.n_parts * legs * max(2 * legs, max(old) * kernel.TILE))
+            widest = min(2 * kernel.TILE, sizes(old, 0, 1)[0])
+            scratch = max(scratch, self.n_parts * legs * max(2 * legs, max(old) * widest))
         return (self.n_counts(len(self.tensors)), slot), (kernel.REACH + 1, opened), (2, scratch)
 
 
@@ -75,10 +77,11 @@ class Sweep:
     left: Half
     right: Half
     max_degree: int
+    n_threads: int
 
     @classmethod
-    def plan(cls, state: CanonicalMPS, max_degree: int) -> Sweep:
-        """Choose the cut with the fewest flops."""
+    def plan(cls, state: CanonicalMPS, max_degree: int, budget: int) -> Sweep:
+        """Choose the cut with the fewest flops, and the most threads that fit in the budget."""
         n_parts = 1 if state.is_real else 2
         from_left = tuple(tensor.transpose(2, 1, 0) for tensor in state.tensors)
         # An odd string of low degree has a *high* count from the left, so that half needs them all.
@@ -100,47 +103,43 @@ class Sweep:
             np.cumsum([0.0] + [half.step_flops(step) for step in range(n)]) for half in halves(n, n)
         )
         cut = int(np.argmin(left + right[::-1]))
-        return cls(*halves(cut, n - cut), max_degree)
+        alone = cls(*halves(cut, n - cut), max_degree, 1)
+        if alone.flops < _WORTH_THREADS:
+            return alone
+        spare = max(0, budget - alone.peak_memory) // alone._thread_bytes()
+        n_counts = alone.left.n_counts(cut) + alone.right.n_counts(n - cut)
+        return replace(alone, n_threads=min(thread_count(), 1 + spare, n_counts))
 
-    @property
+    @cached_property
     def flops(self) -> int:
         halves = (self.left, self.right)
         return sum(half.step_flops(step) for half in halves for step in range(len(half.tensors)))
 
     @property
     def peak_memory(self) -> int:
-        """Bytes: both halves' slots, each thread's work space and copies, and the join."""
-        left, right = self.left.shapes(), self.right.shapes()
-        slots = sum(n_slots * size for (n_slots, size), _, _ in (left, right))
-        work = sum(rows * size for rows, size in map(max, left[1:], right[1:]))
-        copies = kernel.REACH * max(left[0][1], right[0][1])
-        n_threads, joining = thread_count(), join_bytes(left[0][0], right[0][0])
-        return 8 * (slots + n_threads * work + (n_threads - 1) * copies) + joining
+        """Bytes: both halves' slots, the join, and what the threads need."""
+        left, right = self.left.shapes()[0], self.right.shapes()[0]
+        arrays = 8 * sum(map(math.prod, [left, right, *self._work_shapes()]))
+        return arrays + join_bytes(left[0], right[0]) + (self.n_threads - 1) * self._thread_bytes()
 
     def run(self, progress: bool | None = False) -> tuple[Scaled, Scaled]:
         """The weights up to ``max_degree``, and the scale of the round-off in each."""
-        stop = np.zeros(1, np.bool_)
-        runs = [_Run(self.left), _Run(self.right)]
-        with (
-            own_threads() as n_threads,
-            ThreadPoolExecutor(n_threads) as pool,
-            progress_bar(self.flops, "sweep", progress) as bar,
-        ):
-            # Zeroed, since the kernel reads what it has not written where the factor is zero.
-            shapes = list(map(max, self.left.shapes()[1:], self.right.shapes()[1:]))
-            spaces = [[_aligned_zeros(*shape) for shape in shapes] for _ in range(n_threads)]
-            try:
-                while active := [run for run in runs if not run.finished][:n_threads]:
-                    flops = sum(run.half.step_flops(run.step) for run in active)
-                    shares = n_threads // len(active) if flops > _WORTH_A_THREAD else 1
-                    tasks = [task for run in active for task in run.next_site(shares)]
-                    mapper = pool.map if flops > _WORTH_A_THREAD else map
-                    list(mapper(lambda task, space: task(*space, stop), tasks, spaces))
-                    bar.update(flops)
-            finally:
-                stop[0] = True  # on Ctrl-C, the threads return after their current count
-        del spaces, tasks
-        return join(runs[0].environments(), runs[1].environments(), self.max_degree)
+        left, right = runs = _Run(self.left), _Run(self.right)
+        with own_threads(), progress_bar(self.flops, "sweep", progress) as bar:
+            run_side_by_side(runs, self.n_threads, self._work_space, bar.update)
+        return join(left.environments(), right.environments(), self.max_degree)
+
+    def _thread_bytes(self) -> int:
+        """What one more thread needs: its work space, and copies of the slots under its own."""
+        slot = max(self.left.shapes()[0][1], self.right.shapes()[0][1])
+        return 8 * (sum(map(math.prod, self._work_shapes())) + kernel.REACH * slot)
+
+    def _work_shapes(self) -> list[tuple[int, int]]:
+        return list(map(max, self.left.shapes()[1:], self.right.shapes()[1:]))
+
+    def _work_space(self) -> list[Array]:
+        # Zeroed, since the kernel reads what it has not written where the factor is zero.
+        return [_aligned_zeros(*shape) for shape in self._work_shapes()]
 
 
 class _Run:
@@ -157,7 +156,10 @@ class _Run:
     def finished(self) -> bool:
         return self.step == len(self.half.tensors)
 
-    def next_site(self, n_tasks: int) -> list[Callable[..., None]]:
+    def next_flops(self) -> int:
+        return self.half.step_flops(self.step)
+
+    def next_tasks(self, n_tasks: int) -> list[Callable[..., None]]:
         """Tasks that together cross the next site. Each takes a work space and the stop flag."""
         half, step = self.half, self.step
         old_dims, new_dims = half.sectors[step : step + 2]
