@@ -1,7 +1,7 @@
 """The public interface: everything that ``import replica_tn as rt`` offers."""
 
 from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
-from replica_tn.contraction.layers import input_layer, replica_network
+from replica_tn.contraction.export import input_layer, replica_network
 from replica_tn.covariance import covariance_matrix, faf
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import AccuracyWarning, TruncationWarning

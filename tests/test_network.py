@@ -95,6 +95,28 @@ def test_a_network_that_cancels_to_zero_is_refused(method):
         rt.twirl(ring - other, method=method, max_degree=2)
 
 
+@pytest.mark.parametrize(
+    "use",
+    [
+        rt.replica_network,
+        rt.input_layer,
+        rt.compare_orders,
+        rt.covariance_matrix,
+        rt.faf,
+        rt.stabilizer_entropy,
+        lambda state: rt.sample_twirl(state, 10),
+        lambda state: rt.twirl(state, copies=3),
+    ],
+)
+def test_round_off_is_taken_for_a_state_nowhere(use):
+    ring = qtn.MPS_rand_state(5, 2, cyclic=True, seed=0)
+    other = ring.copy()
+    other[0].modify(data=other[0].data * 3)
+    other[1].modify(data=other[1].data / 3)
+    with pytest.raises(ValueError, match="zero"):
+        use(ring - other)
+
+
 def test_every_kind_of_optimize():
     arrays = random_arrays(5, 3)
     network = rt.replica_network(arrays)

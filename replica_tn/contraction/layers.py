@@ -13,18 +13,12 @@ For the random MPS, the averaged MPO stands in for all copies.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-import quimb.tensor as qtn
-
-from replica_tn.commutant.pairing import COUNTER, checked_max_degree, counting_tensors
-from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, moment_tensors
-from replica_tn.errors import checked_int
-from replica_tn.mpo import mpo_copies, mpo_tensors
+from replica_tn.commutant.pairing import COUNTER
+from replica_tn.ensembles.random_mps import RandomMPS, moment_tensors
 from replica_tn.numerics.scaled import Array
 from replica_tn.states import networks
 from replica_tn.states.balance import balanced
@@ -99,50 +93,8 @@ class InputLayer:
         return [*self.nodes, *_chain_nodes(tensors, self.copies, "w", "bk", tag, counter)]
 
 
-def replica_network(
-    source: object, mpo: qtn.MatrixProductOperator | None = None, *, max_degree: int | None = None
-) -> qtn.TensorNetwork:
-    """The quimb network of Tr[mpo · ρ^⊗k], for a state or a `RandomMPS`.
-
-    Without ``mpo`` it is closed by `counting_mpo`, and contracts to the weights w_n on its open
-    index ``"degree"``. That is the network of ``twirl(source, method="network")``, so a path or
-    tree that is found for it can be passed there as ``optimize``.
-    """
-    read = read_source(source)
-    if mpo is None:
-        layer = InputLayer.of(read, 2)
-        tensors = counting_tensors(read.n_qubits, 0, checked_max_degree(max_degree, read.n_qubits))
-        return _to_quimb(layer.closed_by(tensors, "PAIRING", counter=True), layer)
-    if max_degree is not None:
-        raise ValueError("max_degree is for the network of the weights, which takes no mpo")
-    tensors = mpo_tensors(mpo)
-    if len(tensors) != read.n_qubits:
-        raise ValueError(f"the MPO has {len(tensors)} sites, but the state has {read.n_qubits}")
-    layer = InputLayer.of(read, mpo_copies(tensors))
-    tag = "PAIRING" if "PAIRING" in mpo.tags else "BOUNDARY"
-    return _to_quimb(layer.closed_by(tensors, tag), layer)
-
-
-def input_layer(source: object, copies: int = 2) -> qtn.TensorNetwork:
-    """ρ^⊗k of the normalised state, or its mean over a `RandomMPS`, as a quimb network.
-
-    It has the open indices of a k-copy MPO: ``k0, k1, …`` and ``b0, b1, …``, of dimension 2^k.
-    """
-    copies = checked_int("copies", copies, 1, MAX_COPIES)
-    read = read_source(source)
-    if isinstance(read, RandomMPS):
-        return read.moment_mpo(copies)
-    layer = InputLayer.of(read, copies)
-    fuse = np.eye(2**copies).reshape(-1, *[2] * copies)
-    fusers = [
-        Node(fuse, (f"{side}{site}", *_legs(side, site, copies)), site, ("INPUT", "FUSE"))
-        for site in range(layer.n_qubits)
-        for side in "kb"
-    ]
-    return _to_quimb([*layer.nodes, *fusers], layer)
-
-
-def _legs(side: str, site: int, copies: int) -> list[str]:
+def copy_legs(side: str, site: int, copies: int) -> list[str]:
+    """The physical indices of all copies of one site, on the side "k" or "b"."""
     return [f"{side}{site}.{copy}" for copy in range(copies)]
 
 
@@ -158,23 +110,6 @@ def _chain_nodes(
             array, bonds = array[:, 0], bonds[:1]
         if site == 0 and not counter:
             array, bonds = array[0], bonds[1:]
-        legs = [leg for side in sides for leg in _legs(side, site, copies)]
+        legs = [leg for side in sides for leg in copy_legs(side, site, copies)]
         nodes.append(Node(array, (*bonds, *legs), site, (tag,)))
     return nodes
-
-
-def _to_quimb(nodes: Sequence[Node], layer: InputLayer) -> qtn.TensorNetwork:
-    def build(nodes: Sequence[Node]) -> qtn.TensorNetwork:
-        return qtn.TensorNetwork(
-            [qtn.Tensor(node.array, node.indices, (*node.tags, f"I{node.site}")) for node in nodes]
-        )
-
-    network = build(nodes)
-    if not layer.is_chain:  # an open MPS is normalised already
-        one_copy = build([node for node in layer.nodes if "COPY0" in node.tags])
-        one_copy.reindex_({f"b{site}.0": f"k{site}.0" for site in range(layer.n_qubits)})
-        norm, exponent = one_copy.contract(
-            all, output_inds=(), optimize="greedy", strip_exponent=True
-        )
-        network.exponent = -layer.copies * (exponent + math.log10(abs(norm)))
-    return network
