@@ -17,7 +17,6 @@ import threadpoolctl
 import replica_tn as rt
 from replica_tn import machine
 from replica_tn.contraction import kernel, sweep, threads
-from replica_tn.contraction.blas import wide_matmul
 from replica_tn.contraction.plain import plain_weights
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.convert import canonical_state
@@ -42,20 +41,10 @@ def test_kernel_equals_its_plain_twin(kind, n_threads, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_kernel_against_dense_on_bonds_that_are_tiled_sliced_and_prefetched(kind):
+def test_kernel_against_dense_on_bonds_that_are_tiled_and_prefetched(kind):
     arrays = random_arrays(11, [2, 4, 8, 16, 31, 29, 16, 8, 4, 2], 5, *kind)
     weights = rt.twirl(arrays).weights
     assert_weights(weights, dense.weights_from_paulis(dense.vector(arrays)))
-
-
-@pytest.mark.parametrize("shape", [(3, 2, 5), (128, 64, 500), (300, 200, 70), (0, 4, 9), (4, 0, 9)])
-def test_a_wide_product_fills_its_part_of_a_matrix(shape):
-    rng = np.random.default_rng(0)
-    left, right = rng.normal(size=shape[:2]), rng.normal(size=shape[1:])
-    out = np.full((shape[0], shape[2] + 2), 7.0)
-    wide_matmul(left, right, out[:, 1:-1])
-    np.testing.assert_allclose(out[:, 1:-1], left @ right, rtol=0, atol=1e-12)
-    assert (out[:, [0, -1]] == 7).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)

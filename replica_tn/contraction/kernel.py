@@ -10,7 +10,8 @@ layout described in `packing`:
     close    apply A and A† to the second copy
 
 Opening does not depend on P, so it is done once per count and serves three targets. Opening and
-closing cost 24 χ⁵ flops each for a complex state, all in dgemm on tiles that stay in cache.
+closing cost 24 χ⁵ flops each for a complex state, all in products of small matrices. The opened
+environments are too large for the cache, so each product fetches what a later one will touch.
 """
 
 from __future__ import annotations
@@ -21,19 +22,19 @@ import numpy as np
 from numba import njit
 
 from replica_tn.commutant.automaton import ADDED
-from replica_tn.contraction.blas import matmul, wide_matmul
+from replica_tn.contraction.matmul import inner_loop, matmul, want
 from replica_tn.contraction.packing import Bond, Site
-from replica_tn.contraction.prefetch import LINE, prefetch
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array
 
-TILE = 16
-"""How many pairs are opened together. The last tile also takes the rest, and is wider."""
+TILE = 32
+"""How many pairs are opened together."""
 
 REACH = 2
 """The most that a site adds to the count."""
 
 _I, _X, _Z = 0, 1, 3
-_OUT_OF_CACHE = 200  # from about this many pairs on, `opened` is read from main memory
+_OUT_OF_CACHE = 100  # from about this many pairs on, fetching ahead pays
+_MOST_WANTED = 4096  # cache lines; any more would push each other out
 
 
 @njit(nogil=True, cache=True)
@@ -57,12 +58,14 @@ def advance(
     ``opened`` and ``scratch`` are this thread's work space. Setting ``stop[0]`` ends the call.
     """
     n_sectors = len(old.dims)
+    wanted = np.empty(_MOST_WANTED if old.n_pairs[0] > _OUT_OF_CACHE else 0, np.int64)
     for count in range(first - len(below), last):
         if stop[0]:
             return
         if old_exponents[count] != ZERO_EXPONENT:
             source = slots[count] if count >= first else below[count - first + len(below)]
-            _open(source, count % n_sectors, site, old, new, opened[count % (REACH + 1)], scratch)
+            target = opened[count % (REACH + 1)]
+            _open(source, count % n_sectors, site, old, new, target, scratch, wanted)
         if count < first:
             continue
         sources = (_source(count, _I), _source(count, _X), _source(count, _Z))
@@ -82,43 +85,50 @@ def advance(
         size = 0.0
         for pair in range(len(rows)):
             _gather(opened, sources, factors, kind, pair, old, new, scratch[0])
-            _close(scratch[0], kind, site, old, new, rows[pair], scratch[1])
+            ahead = wanted[: _want_pair(opened, sources, kind, pair + 1, old, new, wanted)]
+            _close(scratch[0], kind, site, old, new, rows[pair], scratch[1], ahead)
             size += _sum_of_moduli(rows[pair])
         exponents[count] = top + _rescale(rows, size) if size > 0 else ZERO_EXPONENT
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _open(
-    source: Array, kind: int, site: Site, old: Bond, new: Bond, opened: Array, scratch: Array
+    source: Array,
+    kind: int,
+    site: Site,
+    old: Bond,
+    new: Bond,
+    opened: Array,
+    scratch: Array,
+    wanted: Array,
 ) -> None:
     """opened[(s, a'), z, (t, b'), pair] = A^s E[pair] A^t†, with the pairs innermost."""
-    n_sectors, n_parts, n_pairs = len(old.dims), old.n_parts, old.n_pairs[kind]
+    n_sectors, n_parts, n_pairs, legs = len(old.dims), old.n_parts, old.n_pairs[kind], new.doubled
     rows = _matrix(source, 0, n_pairs, old.row_size[kind])
-    line = n_parts * new.doubled
-    out = _matrix(opened, 0, n_sectors * new.doubled * line, n_pairs)
-    n_tiles = max(1, n_pairs // TILE)
-    for tile in range(n_tiles):
-        start = tile * TILE
-        width = TILE if tile < n_tiles - 1 else n_pairs - start
-        offset = 0
+    out = opened[: n_sectors * legs * n_parts * legs * n_pairs]
+    out = out.reshape(n_sectors, legs * n_parts, legs, n_pairs)
+    for start in range(0, n_pairs, TILE):
+        tile = rows[start : start + TILE]
+        width, offset = len(tile), 0
         for p in range(n_sectors):
             q = (p + kind) % n_sectors
-            kets, bras = old.dims[p] * n_parts, old.dims[q]
-            block = _matrix(scratch[0], 0, kets * bras, width)
-            _transpose(rows[start : start + width, offset : offset + kets * bras], block)
-            offset += kets * bras
-            half = _matrix(scratch[1], 0, line, bras * width)
-            wide_matmul(site.open_ket[p], _matrix(scratch[0], 0, kets, bras * width), half)
-            for ket in range(new.doubled):
-                at = (p * new.doubled + ket) * line
-                matmul(
-                    site.open_bra[q],
-                    _matrix(scratch[1], ket * n_parts * bras * width, n_parts * bras, width),
-                    out[at : at + line, start : start + width],
-                )
+            kets, bras = old.dims[p] * n_parts, old.dims[q] * n_parts
+            block = _matrix(scratch[0], 0, bras, width)
+            half = scratch[1, : legs * kets * width].reshape(legs, kets, width)
+            for a in range(old.dims[p]):
+                _transpose(tile[:, offset : offset + bras], block)
+                offset += bras
+                ahead = wanted[: want(tile[:, offset : offset + bras], wanted, 0)]
+                for z in range(n_parts):
+                    open_bra = site.open_bra[q][z * legs : (z + 1) * legs]
+                    matmul(open_bra, block, half[:, a * n_parts + z], _part(ahead, z, n_parts))
+            for b in range(legs):
+                following = out[p, :, min(b + 1, legs - 1), start : start + width]
+                ahead = wanted[: want(following, wanted, 0)]
+                matmul(site.open_ket[p], half[b], out[p, :, b, start : start + width], ahead)
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _gather(
     opened: Array,
     sources: tuple[int, int, int],
@@ -133,7 +143,6 @@ def _gather(
 
     I and Z act on the legs (0, 0) and (1, 1), while X ⊗ X + Y ⊗ Y takes (0, 1) to twice (1, 0).
     Entries with c < d were not stored: they are the conjugates of the swapped ones.
-    While this pair's rows of ``opened`` are read, the next pair's are fetched from memory.
     """
     other = (kind + 1) % len(old.dims)
     n_same, n_other = old.n_pairs[kind], old.n_pairs[other]
@@ -142,23 +151,16 @@ def _gather(
         opened[sources[1] % (REACH + 1)],
         opened[sources[2] % (REACH + 1)],
     )
-    fetches, next_pair = n_same > _OUT_OF_CACHE, min(pair + 1, new.n_pairs[kind] - 1)
     for z in range(old.n_parts):
         for swapped in range(2):
             sign = -1.0 if swapped and z else 1.0
             by_i, by_x, by_z = sign * factors[0], 2 * sign * factors[1], sign * factors[2]
             rows = new.places[kind, swapped, z]
-            ahead = np.int64(rows[0, 0, next_pair]) - np.int64(rows[0, 0, pair])
             up, down = rows[0, 0, pair] * n_same, rows[1, 1, pair] * n_same
             i_up, i_down, z_up, z_down = for_i[up:], for_i[down:], for_z[up:], for_z[down:]
             to_up = old.places[kind, swapped, z, 0, 0]
             to_down = old.places[kind, swapped, z, 1, 1]
             for u in range(n_same):
-                if fetches and u % LINE == 0:
-                    prefetch(i_up, ahead * n_same + u)
-                    prefetch(i_down, ahead * n_same + u)
-                    prefetch(z_up, ahead * n_same + u)
-                    prefetch(z_down, ahead * n_same + u)
                 with_i = by_i * (i_up[u] + i_down[u])
                 with_z = by_z * (z_up[u] - z_down[u])
                 out[to_up[u]] = with_i + with_z
@@ -168,16 +170,42 @@ def _gather(
             to_lowered = old.places[other, swapped, z, 0, 1]
             to_raised = old.places[other, swapped, z, 1, 0]
             for u in range(n_other):
-                if fetches and u % LINE == 0:
-                    prefetch(x_raised, ahead * n_other + u)
-                    prefetch(x_lowered, ahead * n_other + u)
                 out[to_lowered[u]] = by_x * x_raised[u]
                 out[to_raised[u]] = by_x * x_lowered[u]
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
+def _want_pair(
+    opened: Array,
+    sources: tuple[int, int, int],
+    kind: int,
+    pair: int,
+    old: Bond,
+    new: Bond,
+    wanted: Array,
+) -> int:
+    """List the cache lines that `_gather` will read for this pair, and return how many."""
+    n_wanted = 0
+    if len(wanted) and pair < new.n_pairs[kind]:
+        for z, swapped, s in np.ndindex(old.n_parts, 2, 2):
+            for source, t in zip(sources, (s, 1 - s, s)):  # noqa: B905  (numba has no `strict`)
+                size = old.n_pairs[source % len(old.dims)]
+                start = new.places[kind, swapped, z, s, t, pair] * size
+                row = _matrix(opened[source % (REACH + 1)], start, 1, size)
+                n_wanted = want(row, wanted, n_wanted)
+    return n_wanted
+
+
+@inner_loop
 def _close(
-    doubled: Array, kind: int, site: Site, old: Bond, new: Bond, row: Array, scratch: Array
+    doubled: Array,
+    kind: int,
+    site: Site,
+    old: Bond,
+    new: Bond,
+    row: Array,
+    scratch: Array,
+    wanted: Array,
 ) -> None:
     """row[c', z, d'] = Σ_st A^s doubled[s, t] A^t†."""
     n_sectors, n_parts, legs = len(old.dims), old.n_parts, old.doubled
@@ -185,14 +213,16 @@ def _close(
     for p in range(n_sectors):
         q = (p + kind) % n_sectors
         kets, bras = new.dims[p] * n_parts, new.dims[q]
+        ahead = _part(wanted, p, n_sectors)
+        split = 2 * len(ahead) // 3  # the first product takes twice as long as the second
         block = _matrix(doubled, p * legs * n_parts * legs, legs, n_parts * legs)
-        matmul(block, site.close_bra[q], _matrix(scratch, 0, legs, n_parts * bras))
+        matmul(block, site.close_bra[q], _matrix(scratch, 0, legs, n_parts * bras), ahead[:split])
         half = _matrix(scratch, 0, legs * n_parts, bras)
-        matmul(site.close_ket[p], half, _matrix(row, offset, kets, bras))
+        matmul(site.close_ket[p], half, _matrix(row, offset, kets, bras), ahead[split:])
         offset += kets * bras
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _source(count: int, pauli: int) -> int:
     """The count from which ``pauli`` leads to ``count``. Negative if there is none."""
     source = count
@@ -201,12 +231,12 @@ def _source(count: int, pauli: int) -> int:
     return source
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _factor(exponents: Array, count: int, top: int) -> float:
     return math.ldexp(1.0, max(exponents[count] - top, -2000)) if count >= 0 else 0.0
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _rescale(rows: Array, size: float) -> int:
     """Bring entries that have drifted far from one back, and return the exponent removed."""
     exponent = math.frexp(size)[1]
@@ -225,13 +255,18 @@ def _sum_of_moduli(row: Array) -> float:
     return total
 
 
-@njit(nogil=True, cache=True)
+@inner_loop
 def _transpose(matrix: Array, out: Array) -> None:
-    for j in range(matrix.shape[1]):
-        for i in range(matrix.shape[0]):
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
             out[j, i] = matrix[i, j]
 
 
 @njit(nogil=True, cache=True, inline="always")
 def _matrix(flat: Array, start: int, rows: int, columns: int) -> Array:
     return flat[start : start + rows * columns].reshape(rows, columns)
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _part(whole: Array, index: int, n_parts: int) -> Array:
+    return whole[index * len(whole) // n_parts : (index + 1) * len(whole) // n_parts]

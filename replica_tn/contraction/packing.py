@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from replica_tn.contraction.matmul import aligned_zeros
 from replica_tn.numerics.scaled import Array
 
 
@@ -45,7 +46,7 @@ class Site(NamedTuple):
     open_ket: tuple[Array, ...]  # old leg to doubled new leg: [((s, a'), z'), (a, z)]
     open_bra: tuple[Array, ...]  # [(z', (t, b')), (z, b)]
     close_ket: tuple[Array, ...]  # doubled old leg to new leg: [(c', z'), ((s, c), z)]
-    close_bra: tuple[Array, ...]  # transposed: [(z, (t, d)), (z', d')]
+    close_bra: tuple[Array, ...]  # transposed: [(z, (t, d)), (z', d')], padded to whole cache lines
 
 
 def sector_labels(dims: tuple[int, ...]) -> Array:
@@ -116,7 +117,7 @@ def pack_site(tensor: Array, new: tuple[int, ...], old: tuple[int, ...]) -> Site
         open_ket=tuple(_real_form(matrix, "izjy") for matrix in opening),
         open_bra=tuple(_real_form(matrix.conj(), "ziyj") for matrix in opening),
         close_ket=tuple(_real_form(matrix, "izjy") for matrix in closing),
-        close_bra=tuple(_real_form(matrix.conj(), "ziyj").T.copy() for matrix in closing),
+        close_bra=tuple(_aligned(_real_form(matrix.conj(), "ziyj").T) for matrix in closing),
     )
 
 
@@ -127,3 +128,9 @@ def _real_form(matrix: Array, order: str) -> Array:
     parts = np.array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
     ordered = np.ascontiguousarray(parts.transpose(["zyij".index(axis) for axis in order]))
     return ordered.reshape(2 * matrix.shape[0], 2 * matrix.shape[1])
+
+
+def _aligned(matrix: Array) -> Array:
+    padded = aligned_zeros(*matrix.shape)
+    padded[:, : matrix.shape[1]] = matrix
+    return padded

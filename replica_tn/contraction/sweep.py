@@ -19,9 +19,10 @@ import numpy as np
 
 from replica_tn.contraction import kernel
 from replica_tn.contraction.join import Environments, join, join_bytes, mirror_signs
+from replica_tn.contraction.matmul import aligned_zeros
 from replica_tn.contraction.packing import doubled_size, pack_bond, pack_site, sizes
 from replica_tn.contraction.threads import run_side_by_side
-from replica_tn.machine import own_threads, thread_count
+from replica_tn.machine import thread_count
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled
 from replica_tn.progress import progress_bar
 from replica_tn.states.canonical import CanonicalMPS
@@ -65,7 +66,7 @@ class Half:
             row = len(new) * self.n_parts * doubled_size(new) ** 2
             opened = max(opened, row * sizes(old, 0, 1)[0])
             legs = max(doubled_size(old), doubled_size(new))
-            widest = min(2 * kernel.TILE, sizes(old, 0, 1)[0])
+            widest = min(kernel.TILE, sizes(old, 0, 1)[0])
             scratch = max(scratch, self.n_parts * legs * max(2 * legs, max(old) * widest))
         return (self.n_counts(len(self.tensors)), slot), (kernel.REACH + 1, opened), (2, scratch)
 
@@ -125,7 +126,7 @@ class Sweep:
     def run(self, progress: bool | None = False) -> tuple[Scaled, Scaled]:
         """The weights up to ``max_degree``, and the scale of the round-off in each."""
         left, right = runs = _Run(self.left), _Run(self.right)
-        with own_threads(), progress_bar(self.flops, "sweep", progress) as bar:
+        with progress_bar(self.flops, "sweep", progress) as bar:
             run_side_by_side(runs, self.n_threads, self._work_space, bar.update)
         return join(left.environments(), right.environments(), self.max_degree)
 
@@ -139,7 +140,7 @@ class Sweep:
 
     def _work_space(self) -> list[Array]:
         # Zeroed, since the kernel reads what it has not written where the factor is zero.
-        return [_aligned_zeros(*shape) for shape in self._work_shapes()]
+        return [aligned_zeros(*shape) for shape in self._work_shapes()]
 
 
 class _Run:
@@ -148,7 +149,7 @@ class _Run:
     def __init__(self, half: Half) -> None:
         self.half = half
         self.step = 0
-        self.slots = _aligned_zeros(*half.shapes()[0])
+        self.slots = aligned_zeros(*half.shapes()[0])
         self.exponents = np.full(len(self.slots), ZERO_EXPONENT)
         self.slots[0, 0], self.exponents[0] = 1.0, 0
 
@@ -201,11 +202,3 @@ class _Run:
     def environments(self) -> Environments:
         half = self.half
         return Environments(self.slots, self.exponents, half.sectors[-1], half.n_parts, self.step)
-
-
-def _aligned_zeros(rows: int, columns: int) -> Array:
-    """Zeros in rows that start on cache lines, so that no vector load straddles two."""
-    columns += -columns % 8
-    flat = np.zeros(rows * columns + 8)
-    start = -flat.ctypes.data % 64 // 8
-    return flat[start : start + rows * columns].reshape(rows, columns)
