@@ -41,6 +41,7 @@ class Average(ABC):
                 f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
                 "round-off, so it has no logarithm: use expect"
             )
+        _warn_of_round_off(value, repr(operator))
         return float(logarithm)
 
     def deviation(self, operator: BoundaryOperator, reference: str | None = None) -> float:
@@ -98,11 +99,15 @@ def check_operator(operator: object, copies: int) -> None:
 
 def small_difference(ball: arb, what: str) -> float:
     """Round a difference of nearly equal numbers, with a warning if round-off is most of it."""
+    _warn_of_round_off(ball, what)
+    return to_float(ball, what, "log2_expect")
+
+
+def _warn_of_round_off(ball: arb, what: str) -> None:
     if not ball.is_exact() and ball.rel_accuracy_bits() < 7:
         warnings.warn(
             f"{what} is {float(ball):.1e}, with an estimated round-off error of "
             f"{float(ball.rad()):.0e}",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return to_float(ball, what, "log2_expect")

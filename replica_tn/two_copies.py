@@ -22,6 +22,8 @@ from replica_tn.results import Average, small_difference
 
 MAX_EXACT_QUBITS = 1000
 
+_SECTOR_ERROR = 1e-8  # the most that the bound on their round-off may be without a warning
+
 
 @dataclass(frozen=True)
 class _Capped(Weights):
@@ -95,7 +97,11 @@ class Twirl(Average):
     @property
     def sectors(self) -> NDArray[np.float64]:
         """The probabilities q_p of the sectors p = 0…2N. For a state their error is absolute."""
-        return _floats(self._evaluate(self._all_sectors), "q", "log2_sectors")
+        balls = self._evaluate(self._all_sectors)
+        if (error := max(float(ball.rad()) for ball in balls)) > _SECTOR_ERROR:
+            message = f"the sectors may be off by {error:.0e}, and any below that are given as zero"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return _floats(balls, "q", "log2_sectors")
 
     @property
     def log2_sectors(self) -> NDArray[np.float64]:

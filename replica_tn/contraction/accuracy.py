@@ -44,7 +44,7 @@ def float_weights(
     errors = relative * scale.mantissa
     errors[0] = 0.0
     noise = _powers_of_round_off(log2_weights, n_qubits)
-    errors[noise] = 2 * scale.mantissa[noise]
+    errors[noise] += 2 * ldexp(values.mantissa, values.exponent - scale.exponent)[noise]
     return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
 
 

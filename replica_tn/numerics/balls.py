@@ -84,8 +84,12 @@ def binomials(top: int, count: int) -> list[arb]:
 
 
 def log2(ball: arb) -> arb:
-    """The logarithm to base 2."""
-    return ball.log() / arb.const_log2()
+    """The logarithm to base 2, centred on that of the ball's middle, which is the best value."""
+    logarithm = ball.log()
+    if ball.rel_accuracy_bits() < SETTLED_BITS:  # Arb centres a wide ball between its ends
+        middle = ball.mid().log()
+        logarithm = arb(middle.mid(), (logarithm - middle.mid()).abs_upper())
+    return logarithm * (1 / arb.const_log2())  # dividing would shift a wide ball too
 
 
 def to_float(ball: arb, what: str, instead: str) -> float:
