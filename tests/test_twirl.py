@@ -1,5 +1,6 @@
 """The twirl of a state, by both methods, against the dense reference."""
 
+import contextlib
 import dataclasses
 import math
 import pickle
@@ -183,14 +184,30 @@ def test_nearly_definite_parity_keeps_its_small_odd_weights(violation):
         assert_weights(rt.twirl(psi).weights[1::2], dense.weights(psi)[1::2])
 
 
-@METHODS
-def test_a_parity_that_is_small_by_accident_keeps_its_digits(method):
+def state_with_mean_parity(parity):
+    """Rounding its amplitudes moves ⟨Z…Z⟩ by some 1e-16, so below 1e-4 ten digits are luck."""
     psi = normal(np.random.default_rng(2), 16)
     even = np.diag(dense.kron(*[dense.Z] * 4)).real > 0
-    psi[even] *= (1 + 1e-5) * np.linalg.norm(psi[~even]) / np.linalg.norm(psi[even])
+    psi[even] *= (1 + parity) * np.linalg.norm(psi[~even]) / np.linalg.norm(psi[even])
+    return psi
+
+
+@METHODS
+def test_a_parity_that_is_small_by_accident_keeps_its_digits(method):
+    psi = state_with_mean_parity(1e-4)
     expected = dense.weights(psi)
-    assert expected[-1] < 2e-10
+    assert expected[-1] < 2e-8
     assert_weights(rt.twirl(psi, method=method).weights, expected)
+
+
+@METHODS
+@pytest.mark.parametrize("parity", [1e-5, 1e-8, 1e-11])
+def test_a_still_smaller_parity_is_right_to_round_off_and_lost_digits_are_reported(method, parity):
+    psi = state_with_mean_parity(parity)
+    lost = pytest.warns(rt.AccuracyWarning, match="w_8 is small by cancellation")
+    with lost if parity < 1e-7 else contextlib.nullcontext():
+        weight = rt.twirl(psi, method=method).weights[-1]
+    assert math.sqrt(weight) == pytest.approx(math.sqrt(dense.weights(psi)[-1]), abs=2e-15)
 
 
 def cat_state():

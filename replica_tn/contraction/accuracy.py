@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.ndimage
 
+from replica_tn.commutant.automaton import PAULIS
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.contraction.layers import Source
 from replica_tn.contraction.network import parity_weight
 from replica_tn.errors import PROMISED, AccuracyWarning, checked_miss
-from replica_tn.numerics.scaled import Array, Scaled, ldexp
+from replica_tn.numerics.scaled import Array, Scaled, ldexp, strip_exponent
+from replica_tn.states.canonical import CanonicalMPS, transfer
 
 
 def float_weights(
@@ -27,17 +30,14 @@ def float_weights(
     if norm <= 0:
         raise ValueError("the state is zero: its network contracts to round-off")
     values = Scaled.of(np.maximum(raw.mantissa / norm, 0), raw.exponent - norm_exponent)
-    terms = (
-        values
-        if terms is None
-        else Scaled.of(terms.mantissa / norm, terms.exponent - norm_exponent)
-    )
+    terms = raw if terms is None else terms
+    terms = Scaled.of(np.abs(terms.mantissa) / norm, terms.exponent - norm_exponent)
     relative = 2e-16 * (4 + math.sqrt(n_qubits))
     if len(values.exponent) == 2 * n_qubits + 1:
         relative = max(relative, checked_sum_rule(values, n_qubits))
         top = parity_weight(source, budget)
-        for part in (values, terms):
-            part.mantissa[-1:], part.exponent[-1:] = top.mantissa, top.exponent
+        for part, last in ((values, top), (terms, _parity_terms(source, top))):
+            part.mantissa[-1:], part.exponent[-1:] = last.mantissa, last.exponent
     log2_weights = values.log2()
     scale = values + terms
     _check_cancellation(log2_weights, terms.log2() + math.log2(2e-16))
@@ -46,6 +46,30 @@ def float_weights(
     noise = _powers_of_round_off(log2_weights, n_qubits)
     errors[noise] += 2 * ldexp(values.mantissa, values.exponent - scale.exponent)[noise]
     return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
+
+
+def _parity_terms(source: Source, weight: Scaled) -> Scaled:
+    """The scale of the round-off in w_2N = ⟨Z…Z⟩².
+
+    An error in one tensor reaches ⟨Z…Z⟩ through the strings of Z on either side of it.
+    """
+    if not isinstance(source, CanonicalMPS) or source.has_parity or not weight.mantissa[0]:
+        return weight
+    lefts = _log2_string_norms(source.tensors)
+    rights = _log2_string_norms([tensor.T for tensor in reversed(source.tensors)])
+    squares = np.logaddexp2.reduce(2 * (lefts + rights[::-1]))
+    whole, fraction = divmod(1 + (weight.log2() + squares) / 2, 1)
+    return Scaled.of(2**fraction, whole.astype(np.int64))
+
+
+def _log2_string_norms(tensors: Sequence[Array]) -> Array:
+    """For each site, log2 of the norm of the environment of Z…Z on the sites before it."""
+    environment, norms, shifts = np.ones((1, 1)), [1.0], [0]
+    for tensor in tensors[:-1]:
+        environment, shift = strip_exponent(transfer(environment, PAULIS[3].real @ tensor, tensor))
+        norms.append(float(np.linalg.norm(environment)))
+        shifts.append(shift)
+    return Scaled(np.array(norms), np.cumsum(shifts)).log2()
 
 
 def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
