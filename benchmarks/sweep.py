@@ -54,17 +54,19 @@ def against_baseline(files=()):
 def _large(n, chi, symmetric):
     arrays = random_state(n, chi, symmetric, symmetric)
     rt.twirl(random_state(12, 8))
-    before = dgemm_rate()
     seconds, _ = timed(lambda: rt.twirl(arrays))
-    return seconds, rt.plan(arrays).flops, max(before, dgemm_rate())
+    return seconds, rt.plan(arrays).flops
 
 
 def large():
     """The flop rate and the peak memory of the whole process, at large bond dimension."""
-    cases, rows = ((32, False), (64, True)), []
-    results = [in_fresh_process(_large, 64, *case) for case in cases]
-    rate = max(result[2] for result, _ in results)  # so that a slow moment flatters no share
-    for (chi, symmetric), ((seconds, flops, _), memory) in zip(cases, results, strict=True):
+    rt.twirl(random_state(12, 8))  # compiles here, so that the compiler's memory is not counted
+    cases, results, rows = ((32, False), (64, True)), [], []
+    rate = dgemm_rate()
+    for case in cases:
+        results.append(in_fresh_process(_large, 64, *case))
+        rate = max(rate, dgemm_rate())  # so that a slow moment flatters no share
+    for (chi, symmetric), ((seconds, flops), memory) in zip(cases, results, strict=True):
         name = f"{'real with parity' if symmetric else 'complex'}, N = 64, chi = {chi}"
         share, doubles = flops / seconds / rate, memory / (8 * 64 * chi**4)
         rows.append(
