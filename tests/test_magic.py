@@ -60,6 +60,20 @@ def test_sampling_a_long_chain_of_independent_blocks():
     assert abs(sampled.value - 12 * rt.stabilizer_entropy(block)) < 3 * sampled.error < 0.3
 
 
+@pytest.mark.parametrize(
+    ("weight", "order", "is_ghz"),
+    [(0.02, 2, False), (1e-3, 2, False), (0.02, 3, False), (0.02, 2, True)],
+)
+def test_sampling_finds_a_light_branch_without_magic(weight, order, is_ghz):
+    """Hardly a string has a sizeable value in both branches, so their sums just add."""
+    n, magic = 100, np.array([1, np.exp(0.25j * np.pi)]) / math.sqrt(2)
+    light = qtn.MPS_ghz_state(n) if is_ghz else qtn.MPS_computational_state("0" * n)
+    psi = math.sqrt(1 - weight) * qtn.MPS_product_state([magic] * n) + math.sqrt(weight) * light
+    total = weight ** (2 * order) + (1 - weight) ** (2 * order) * (0.5 + 0.5**order) ** n
+    sampled = rt.sample_stabilizer_entropy(psi, order, seed=0)
+    assert abs(sampled.value - math.log2(total) / (1 - order)) < 4 * sampled.error < 0.3
+
+
 def quantifiers(state):
     vector = state.to_dense()
     return (

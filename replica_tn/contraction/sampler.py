@@ -26,6 +26,7 @@ from replica_tn.parallel import run_in_order, threads_unless
 _BATCH_ENTRIES = 2**14  # environment entries per batch, so that a step stays in cache
 _TASK_FLOPS = 2e10  # a task is about a second, which keeps Ctrl-C and the bar responsive
 _MAX_TASK_SHOTS = 4096
+_ROUND_OFF = 1e-30  # a probability that is the square of a rounding error
 
 
 def bell_samples(
@@ -73,7 +74,7 @@ def log2_pauli_sum(
     """log2 of an unbiased estimate of Σ_P p(P)^q, with p(P) = ⟨P⟩² / 2^N and q = ``order``.
 
     Averaging p^(q−1) over whole strings would need exponentially many. Here a population of
-    strings grows site by site, and at each site is drawn again in proportion to p^q, which
+    strings grows site by site, and at each site is drawn again, mostly in proportion to p^q, which
     leaves a variance that is linear in N. The identity string is rare but heavy, so it is kept
     as member 0, with its exact weight.
     """
@@ -81,18 +82,40 @@ def log2_pauli_sum(
     environments, log2_weights = np.ones((1, 1, 1)), np.zeros(1)
     for tensor in tensors:
         children, norms = _branch(environments, *_layers(tensor, conjugate=True))
+        shares = np.dstack([norms, np.abs(children.reshape(*norms.shape, -1)) ** 2])
+        shares /= norms.sum(axis=1)[:, None, None]
+        shares[shares < _ROUND_OFF] = 0
         with np.errstate(divide="ignore"):
-            logs = order * np.log2(norms / norms.sum(axis=1, keepdims=True))
-        logs = (log2_weights[:, None] + logs).ravel()
-        top = logs[1:].max()
-        cumulative = np.cumsum(np.exp2(logs[1:] - top))
-        comb = (rng.random() + np.arange(population)) / population * cumulative[-1]
-        drawn, copies = np.unique(
-            1 + np.searchsorted(cumulative[:-1], comb, "right"), return_counts=True
-        )
-        environments = _pick(children, norms, *np.divmod(np.append(0, drawn), 4))
-        log2_weights = np.append(logs[0], top + np.log2(copies * cumulative[-1] / population))
+            logs = (log2_weights[:, None, None] + order * np.log2(shares)).reshape(norms.size, -1)
+        drawn, log2_drawn = _resample(logs[1:], population, rng)
+        environments = _pick(children, norms, *np.divmod(np.append(0, 1 + drawn), 4))
+        log2_weights = np.append(logs[0, 0], log2_drawn)
     return float(np.logaddexp2.reduce(log2_weights))
+
+
+def _resample(logs: Array, population: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw strings without bias, and return their positions and log2 of their new weights.
+
+    ``logs[string]`` is log2 of its weight, and then of the weight that each entry of its
+    environment would give it alone. Drawn by weight only, a light branch of the state with little
+    magic would die out long before it comes to dominate the sum. So some draws follow the entries,
+    and some are even, for the first sites, where the Schmidt basis still mixes the branches.
+    """
+    possible = np.flatnonzero(np.isfinite(logs[:, 0]))
+    if logs.shape[1] == 2:  # across a bond of one, all strings have the same future
+        return possible[:1], np.logaddexp2.reduce(logs[:, :1])
+    if len(possible) <= population:
+        return possible, logs[possible, 0]
+    logs = logs[possible][:, np.isfinite(logs).any(axis=0)]
+    targets = np.exp2(logs - logs.max(axis=0))
+    targets /= targets.sum(axis=0)
+    chances = 0.5 * targets[:, 0] + 0.4 * targets.mean(axis=1) + 0.1 / len(possible)
+    # With like strings side by side, the comb takes its share of each kind.
+    order = np.argsort(targets[:, 0] / chances, kind="stable")
+    comb = (rng.random() + np.arange(population)) / population
+    teeth = np.searchsorted(np.cumsum(chances[order])[:-1], comb, "right")
+    drawn, copies = np.unique(order[teeth], return_counts=True)
+    return possible[drawn], logs[drawn, 0] + np.log2(copies / (population * chances[drawn]))
 
 
 def _layers(tensor: Array, conjugate: bool) -> tuple[Array, Array]:

@@ -69,7 +69,7 @@ def sample_stabilizer_entropy(
     order, root = _checked_order(order), seed_sequence(seed)
     population = checked_int("shots", shots, 4 * _POPULATIONS) // _POPULATIONS
     state = canonical_state(psi)
-    size = 16 * 12 * population * state.bond_dim**2 * thread_count()
+    size = 16 * 20 * population * state.bond_dim**2 * thread_count()
     require_memory(size, f"{shots:,} shots", "Take fewer, with several seeds.")
     tasks = [
         partial(log2_pauli_sum, state.tensors, order, population, stream)
