@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from flint import acb, arb
@@ -18,7 +18,7 @@ from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
 from replica_tn.errors import TooLargeError, checked_int
 from replica_tn.machine import memory_budget
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision, settle
-from replica_tn.numerics.scaled import Scaled
+from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.operators.base import BoundaryOperator, real_average
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, FramePotential
@@ -82,7 +82,10 @@ class Moment(Average):
                 return _block_purities(source, self.copies)[size] * arb(1, round_off)
         layer, budget = InputLayer.of(source, self.copies), memory_budget()
         advice = "Lower the bond dimension or the number of copies."
-        value = _to_ball(trace_with(layer, operator._tensors(self.n_qubits), budget, advice))
+        tensors = operator._tensors(self.n_qubits)
+        value = _to_ball(trace_with(layer, tensors, budget, advice))
+        moved = _to_ball(trace_with(*_jittered(layer, tensors), budget, advice))
+        value += arb(0, 3 * abs(moved - value))
         if not layer.is_chain:
             norm = squared_norm(InputLayer.of(source, 1), budget)
             identity = Purity(0, copies=self.copies)._tensors(self.n_qubits)
@@ -110,6 +113,17 @@ def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:
     """Tr ρ_m^k for m = 0…N, from the Schmidt values."""
     spectra = (values**2 / np.sum(values**2) for values in state.schmidt_values)
     return [float(np.sum(spectrum**copies)) for spectrum in spectra]
+
+
+def _jittered(layer: InputLayer, tensors: Sequence[Array]) -> tuple[InputLayer, list[Array]]:
+    """Every entry moved by a few rounding errors, to show how deeply a contraction cancels."""
+    rng = np.random.default_rng(0)
+
+    def jitter(array: Array) -> Array:
+        return array * rng.normal(1, 1e-15, array.shape)
+
+    nodes = tuple(node._replace(array=jitter(node.array)) for node in layer.nodes)
+    return replace(layer, nodes=nodes), list(map(jitter, tensors))
 
 
 def _to_ball(number: Scaled) -> acb:

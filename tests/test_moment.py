@@ -116,3 +116,17 @@ def test_a_haar_reference_of_more_digits_than_python_prints():
     with pytest.raises(OverflowError, match=r"about 2\^8300"):
         moment.deviation(rt.IPR())  # (2/3)^N against 2 / 2^N
     assert "2**20000" in repr(rt.RandomMPS(20_000, 2**20_000))
+
+
+@pytest.mark.parametrize("mean", [0, 1e-9, 1e-7, 1e-3])
+def test_a_value_that_is_mostly_round_off_has_no_silent_logarithm(mean):
+    angle = math.acos(mean) / 2
+    moment = rt.moment(qtn.MPS_product_state([np.array([math.cos(angle), math.sin(angle)])] * 10))
+    sites = [np.diag([1.0, -1, -1, 1])] + [np.eye(4)] * 9
+    squared_z = rt.BoundaryOperator.from_mpo(qtn.MPO_product_operator(sites))
+    assert moment.expect(squared_z) == pytest.approx(mean**2, abs=1e-15)
+    if mean > 1e-6:
+        assert moment.log2_expect(squared_z) == pytest.approx(2 * math.log2(mean), abs=1e-9)
+    else:
+        with pytest.raises((ValueError, rt.AccuracyWarning), match="round-off"):
+            moment.log2_expect(squared_z)
