@@ -86,10 +86,7 @@ class SampledTwirl:
         Larger purities, the IPR and the frame potential are exponentially small, and are refused.
         """
         check_operator(operator, 2)
-        # One made-up shot in the nearest sector that was not drawn keeps the error above zero.
-        unseen = np.flatnonzero(self._allowed & (self._counts == 0))
-        spread = self._counts.copy()
-        spread[unseen[np.argsort(np.abs(unseen - self.n_qubits), kind="stable")[:1]]] = 1
+        spread = self._counts + self._made_up_shot()
         drawn = np.flatnonzero(spread)
         with precision(DEFAULT_BITS):
             sectors = (_OneSector(self.n_qubits, int(p), operator) for p in drawn)
@@ -106,6 +103,16 @@ class SampledTwirl:
         # Sectors that were never drawn hold about 1 / shots together, not each.
         error = self.sectors_error[self._counts > 0].sum() + 1 / self.shots
         return Estimate(float(np.abs(self.sectors - haar).sum() / 2), float(error / 2))
+
+    def _made_up_shot(self) -> NDArray[np.float64]:
+        """What a branch of the state that was too light to be drawn may add to the error.
+
+        Its shots could lie as far out as those of two opposite Gaussian states, whose p − N has
+        the largest variance, N. Five standard deviations of that are kept.
+        """
+        squares = (np.arange(2 * self.n_qubits + 1) - self.n_qubits) ** 2 / self.n_qubits
+        shares = np.exp(-squares / 2) * (self._allowed & (squares <= 25))
+        return np.asarray(shares / shares.sum())
 
     @property
     def _allowed(self) -> NDArray[np.bool_]:

@@ -62,6 +62,17 @@ def test_error_bars_cover_the_exact_values_at_the_stated_rate():
     assert np.mean([abs(d.value - exact.trace_distance()) < d.error for d in distances]) > 0.683
 
 
+@pytest.mark.parametrize("weight", [1e-4, 1e-3, 3e-3])
+def test_error_bars_allow_for_a_branch_that_is_rarely_drawn(weight):
+    n = 40
+    empty, full = (qtn.MPS_computational_state(bit * n) for bit in "01")
+    psi = (1 - weight) ** 0.5 * empty + weight**0.5 * full
+    runs = [rt.sample_twirl(psi, shots=1000, seed=seed).faf for seed in range(40)]
+    scores = np.abs([(run.value - 4 * n * weight * (1 - weight)) / run.error for run in runs])
+    assert np.mean(scores < 2) >= 0.85
+    assert scores.max() < 4
+
+
 def test_a_seed_fixes_the_samples_on_any_executor():
     arrays = random_arrays(6, 3)
     alone = rt.sample_twirl(arrays, 10_000, seed=4).sectors
