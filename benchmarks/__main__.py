@@ -5,6 +5,8 @@ import platform
 from functools import partial
 from importlib.metadata import version
 
+import threadpoolctl
+
 from benchmarks import ensemble, large_bond, magic, orders, sweep
 from replica_tn.machine import thread_count
 
@@ -26,7 +28,8 @@ def main():
         f"{name} {version(name)}" for name in ("numpy", "numba", "quimb", "cotengra")
     )
     print(f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}")
-    print(libraries, end="\n\n")
+    kernels = {pool.get("architecture") for pool in threadpoolctl.threadpool_info()} - {None}
+    print(f"{libraries}; BLAS kernels for {', '.join(sorted(kernels)) or '?'}", end="\n\n")
     for name in arguments.names or NAMES:
         print(f"## {name}\n", flush=True)
         benchmarks[name]()
