@@ -232,7 +232,7 @@ class _Race:
 
 
 def _log2_middle(ball: arb) -> float:
-    return -math.inf if ball.mid().is_zero() else float(log2(ball.mid()))
+    return -math.inf if ball.mid().is_zero() else float(log2(ball))
 
 
 def _warm_up() -> None:

@@ -158,11 +158,9 @@ class Twirl(Average):
 
     def _logarithms(self, compute: Callable[[], list[arb]]) -> NDArray[np.float64]:
         zero = [ball.mid().is_zero() for ball in self._evaluate(compute)]
-        exact = not isinstance(self._source, FloatWeights)
         logs = self._evaluate(
             lambda: [
-                arb(0) if skip else log2(ball if exact else ball.mid())
-                for ball, skip in zip(compute(), zero, strict=True)
+                arb(0) if skip else log2(ball) for ball, skip in zip(compute(), zero, strict=True)
             ]
         )
         return np.where(zero, -np.inf, [float(ball) for ball in logs])
