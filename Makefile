@@ -1,14 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := build/lowest
+WORKERS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test lint bench figures check-notebooks
+.PHONY: demo test test-lowest lint bench figures check-notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/replica-tn demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q $(WORKERS)
+
+# Each dependency at the lower bound that pyproject.toml states, and the test tools at the newest
+# versions that allow it. pip fails if two of the bounds cannot hold together.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -c 'import tomllib; \
+		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print("\n".join(project["dependencies"]).replace(">=", "=="))' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt --editable ".[test]"
+	$(LOWEST)/bin/python -m pytest -q $(WORKERS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
