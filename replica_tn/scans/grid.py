@@ -12,7 +12,8 @@ from replica_tn.atomic import checked_path
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.parallel import checked_executor, run_tasks
 from replica_tn.progress import progress_bar
-from replica_tn.scans.store import COLUMNS, FORMAT, Row, add_rows, key, open_scan
+from replica_tn.scans.columns import COLUMNS, FORMAT, Row, key
+from replica_tn.scans.store import add_rows, open_scan
 from replica_tn.summary import summarise
 from replica_tn.twirling import plan, twirl
 from replica_tn.typed_numbers import parse_integers
@@ -45,7 +46,7 @@ def scan(
     plan(largest, copies=copies)._require()
     points = {(e.n_qubits, e.bond_dim, e.parity, copies): e for e in ensembles}
     path = None if out is None else checked_path(out)
-    done = {key(row): row for row in ([] if path is None else open_scan(path))}
+    done = {key(row): row for row in ([] if path is None else open_scan(path, points))}
     tasks = [partial(compute_point, e, copies) for point, e in points.items() if point not in done]
     with progress_bar(len(tasks), "scan", progress) as bar:
         for _, row in run_tasks(tasks, executor):
