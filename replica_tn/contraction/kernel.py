@@ -19,9 +19,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from replica_tn.commutant.automaton import ADDED
+from replica_tn.compiling import compiled
 from replica_tn.contraction.matmul import inner_loop, matmul, want
 from replica_tn.contraction.packing import Bond, Site
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array
@@ -37,7 +37,7 @@ _OUT_OF_CACHE = 100  # from about this many pairs on, fetching ahead pays
 _MOST_WANTED = 4096  # cache lines; any more would push each other out
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def advance(
     slots: Array,
     exponents: Array,
@@ -247,7 +247,7 @@ def _rescale(rows: Array, size: float) -> int:
     return exponent
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _sum_of_moduli(row: Array) -> float:
     total = 0.0
     for i in range(len(row)):
@@ -262,11 +262,11 @@ def _transpose(matrix: Array, out: Array) -> None:
             out[j, i] = matrix[i, j]
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _matrix(flat: Array, start: int, rows: int, columns: int) -> Array:
     return flat[start : start + rows * columns].reshape(rows, columns)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _part(whole: Array, index: int, n_parts: int) -> Array:
     return whole[index * len(whole) // n_parts : (index + 1) * len(whole) // n_parts]

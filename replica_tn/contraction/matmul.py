@@ -7,25 +7,17 @@ matrices this small costs a good part of the product.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
 import numpy as np
-from numba import njit
 
+from replica_tn.compiling import compiled
 from replica_tn.contraction.patch import ROWS, WIDEST, multiply_patch
 from replica_tn.numerics.scaled import Array
 
 LINE = 8
 """The doubles in a cache line, which are loaded together."""
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def inner_loop(function: _Function) -> _Function:
-    """Compile a function that allocates nothing, and so need not count references to its slices."""
-    options: dict[str, Any] = {"nogil": True, "cache": True, "_nrt": False}
-    return cast(_Function, njit(**options)(function))
+inner_loop = compiled(_nrt=False)
+"""Compile a function that allocates nothing, and so need not count references to its slices."""
 
 
 @inner_loop

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
-from numba import njit
 
 from replica_tn.commutant.triples import Simplex, triple_moves
+from replica_tn.compiling import compiled
 from replica_tn.ensembles.random_mps import RandomMPS, transfer_runs
 from replica_tn.ensembles.weingarten import labels
 from replica_tn.machine import own_threads, require_memory
@@ -119,7 +119,7 @@ def _sparse_moves(tensor: Array) -> tuple[Array, Array]:
     return np.array(rows, np.int64).reshape(-1, 8), factors
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _advance(values: Array, start: Array, top: int, step: _Step) -> float:
     """Cross one site in place, from the high counts down, and return the largest new modulus."""
     moved = np.empty((top + 1, values.shape[1]), values.dtype)

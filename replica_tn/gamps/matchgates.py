@@ -9,9 +9,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from replica_tn.commutant.automaton import PAULIS
+from replica_tn.compiling import compiled
 from replica_tn.numerics.scaled import Array
 
 _I, _X, _Y, _Z = PAULIS
@@ -77,7 +77,7 @@ def apply_in_place(gate: Gate, vector: Array) -> None:
         _mix(view, gate.matrix, 0, 1)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _mix(view: Array, matrix: Array, first: int, second: int) -> None:
     a, b = matrix[first, first], matrix[first, second]
     c, d = matrix[second, first], matrix[second, second]

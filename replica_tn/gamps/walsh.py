@@ -8,8 +8,8 @@ That takes N 4^N additions, in a work space of 2^N numbers per thread.
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
+from replica_tn.compiling import compiled
 from replica_tn.numerics.scaled import Array
 
 _LOW = 8  # the three lowest bits are transformed in registers
@@ -30,7 +30,7 @@ def plain_pauli_moment(vector: Array, order: float) -> float:
     return total
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def pauli_moment(real: Array, imag: Array, order: float, first: int, last: int) -> float:
     """The part of Σ_P |⟨P⟩|^(2·order) with first ≤ x < last, for at least three qubits."""
     size = len(real)
@@ -56,7 +56,7 @@ def pauli_moment(real: Array, imag: Array, order: float, first: int, last: int) 
     return total
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def _transform(values: Array) -> None:
     size = len(values)
     for block in values.reshape(-1, _LOW):
@@ -81,6 +81,6 @@ def _transform(values: Array) -> None:
             low[j], high[j] = low[j] + high[j], low[j] - high[j]
 
 
-@njit(nogil=True, cache=True, inline="always")
+@compiled(inline="always")
 def _two_bits(a: float, b: float, c: float, d: float) -> tuple[float, float, float, float]:
     return (a + b) + (c + d), (a - b) + (c - d), (a + b) - (c + d), (a - b) - (c - d)
