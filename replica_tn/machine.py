@@ -10,17 +10,16 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Any
 
 import psutil
-import threadpoolctl
 
+from replica_tn.blas import Blas, blas_libraries
+from replica_tn.cgroups import cpu_quotas, memory_headrooms
 from replica_tn.errors import TooLargeError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def memory_budget(memory_limit: float | str | None = None) -> int:
@@ -50,9 +49,7 @@ def _free_memory() -> int:
     free = int(psutil.virtual_memory().available)
     # Inside a container or a batch job the host's free memory is not ours to take.
     used = psutil.Process().memory_info()
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()) - used.rss)
+    free = min([free, *memory_headrooms(used.rss)])
     if hasattr(psutil, "RLIMIT_AS"):
         address_space, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
         if address_space != psutil.RLIM_INFINITY:
@@ -84,47 +81,83 @@ def format_count(count: int) -> str:
     return f"{count:.2e}" if count < 10**300 else f"1e+{math.log10(count):.0f}"
 
 
-@functools.cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (the controller sees only libraries that are loaded)
+class _Limit:
+    """BLAS held at one thread by blocks that may overlap: the last one out restores it."""
 
-    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+    def __init__(self, per_thread: bool) -> None:
+        self.per_thread = per_thread
+        self.n_blocks = 0
+        self.saved_counts: list[int] = []
+        self.restore = ExitStack()
+
+    def libraries(self) -> list[Blas]:
+        return [blas for blas in blas_libraries() if blas.per_thread == self.per_thread]
+
+    def users_counts(self) -> list[int]:
+        return self.saved_counts if self.n_blocks else [blas.count() for blas in self.libraries()]
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with _lock:
+            self.saved_counts = self.users_counts()
+            self.n_blocks += 1
+        try:
+            with _lock:
+                for blas in self.libraries():
+                    if blas.count() > 1:
+                        self.restore.callback(_set_back, blas, blas.swap(1))
+            yield
+        finally:
+            with _lock:
+                self.n_blocks -= 1
+                if not self.n_blocks:
+                    self.restore.close()
+
+
+def _set_back(blas: Blas, setting: int) -> None:
+    if blas.count() == 1:  # otherwise the user has chosen anew meanwhile
+        blas.swap(setting)
+
+
+class _ThisThread(threading.local):
+    def __init__(self) -> None:
+        self.limit = _Limit(per_thread=True)
 
 
 _lock = threading.RLock()
-_holders: list[int] = []  # the user's thread count, once per open `own_threads` block
-_restore = ExitStack()
+_process_limit = _Limit(per_thread=False)
+_this_thread = _ThisThread()
+
+
+@functools.cache
+def _cpu_quotas() -> tuple[int, ...]:
+    return tuple(cpu_quotas())  # read once, since even the smallest job asks
 
 
 def thread_count() -> int:
-    """The threads that the user allows: the least of the BLAS, OpenMP and numba settings."""
+    """The threads allowed: the least of the cores and of the BLAS, OpenMP and numba settings."""
     with _lock:
-        if _holders:  # the BLAS setting is ours at present
-            return _holders[0]
-        limits = [library["num_threads"] for library in _blas().info()] or [os.cpu_count() or 1]
+        limits = _process_limit.users_counts() + _this_thread.limit.users_counts()
+    limits += [os.cpu_count() or 1, *_cpu_quotas()]
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))
-    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    for name in _THREAD_VARIABLES:
         with suppress(KeyError, ValueError):
-            limits.append(int(os.environ[name]))
-    return max(1, int(min(limits)))
+            limits.append(int(os.environ[name].partition(",")[0]))  # OpenMP lists nested levels
+    return max(1, min(limits))
 
 
 @contextmanager
 def own_threads() -> Iterator[int]:
     """Make BLAS single-threaded for a block that runs its own threads, and yield how many.
 
-    The BLAS setting is global, so among blocks that overlap the last one out restores it.
+    Threads that the block starts, and that call BLAS, begin with `limit_new_thread`.
     """
-    with _lock:
-        _holders.append(thread_count())
-        n_threads = _holders[0]
-        if len(_holders) == 1:
-            _restore.enter_context(_blas().limit(limits=1))
-    try:
-        yield n_threads
-    finally:
-        with _lock:
-            _holders.pop()
-            if not _holders:
-                _restore.close()
+    with _process_limit.held(), _this_thread.limit.held():
+        yield thread_count()
+
+
+def limit_new_thread() -> None:
+    """Where BLAS has a setting per thread, set it to one for the life of a thread of our own."""
+    for blas in _this_thread.limit.libraries():
+        blas.swap(1)

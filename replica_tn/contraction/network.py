@@ -24,7 +24,7 @@ from replica_tn.progress import shows_progress
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.networks import ROUNDING_PROBE, check_not_round_off
 
-_MAX_TASKS = 64
+_MAX_TASKS = 1024
 _LONG_FLOPS = 1e10
 _FLOOR = 2.0**-700  # this far below the largest entry, underflow may have taken digits
 
@@ -38,14 +38,17 @@ def contract(
         array, exponent = tree.contract(arrays, strip_exponent=True, check_zero=True, progbar=bar)
         return np.asarray(array), float(exponent)
     size = -(-tree.nslices // _MAX_TASKS)
-    batches = [range(tree.nslices)[start : start + size] for start in range(0, tree.nslices, size)]
-    tasks = [partial(_contract_slices, tree, arrays, batch) for batch in batches]
-    in_order = (one for batch in run_in_order(tasks, executor, "slices", progress) for one in batch)
+    work = partial(_contract_slices, tree, arrays, size)
+    batches = run_in_order(work, -(-tree.nslices // size), executor, "slices", progress)
+    in_order = (one for batch in batches for one in batch)
     array, exponent = tree.gather_slices(in_order, check_zero=True)
     return np.asarray(array), float(exponent)
 
 
-def _contract_slices(tree: ctg.ContractionTree, arrays: Sequence[Array], batch: range) -> list[Any]:
+def _contract_slices(
+    tree: ctg.ContractionTree, arrays: Sequence[Array], size: int, task: int
+) -> list[Any]:
+    batch = range(tree.nslices)[task * size : (task + 1) * size]
     return [tree.contract_slice(arrays, i, strip_exponent=True, check_zero=True) for i in batch]
 
 

@@ -19,9 +19,8 @@ from typing import Any
 import numpy as np
 
 from replica_tn.commutant.sectors import BELL_STATES
-from replica_tn.estimates import streams
 from replica_tn.numerics.scaled import Array
-from replica_tn.parallel import run_in_order, threads_unless
+from replica_tn.parallel import run_in_order, stream, threads_unless
 
 _BATCH_ENTRIES = 2**14  # environment entries per batch, so that a step stays in cache
 _TASK_FLOPS = 2e10  # a task is about a second, which keeps Ctrl-C and the bar responsive
@@ -43,17 +42,17 @@ def bell_samples(
     """
     flops = sum(12 * tensor.size * max(tensor.shape) for tensor in tensors)
     size = int(np.clip(_TASK_FLOPS / flops, 1, _MAX_TASK_SHOTS))
-    counts = [min(size, shots - start) for start in range(0, shots, size)]
-    tasks = [
-        partial(_bell_task, tensors, count, stream)
-        for count, stream in zip(counts, streams(seed, len(counts)), strict=True)
-    ]
+    work = partial(_bell_task, tensors, range(0, shots, size), seed)
     with threads_unless(executor) as pool:
-        return np.concatenate(run_in_order(tasks, pool, "shots", progress))
+        return np.concatenate(run_in_order(work, -(-shots // size), pool, "shots", progress))
 
 
-def _bell_task(tensors: Sequence[Array], shots: int, seed: np.random.SeedSequence) -> Array:
-    rng, outcomes = np.random.default_rng(seed), np.zeros((shots, len(tensors)), np.int8)
+def _bell_task(
+    tensors: Sequence[Array], starts: range, root: np.random.SeedSequence, task: int
+) -> Array:
+    shots = min(starts.step, starts.stop - starts[task])
+    rng = np.random.default_rng(stream(root, task))
+    outcomes = np.zeros((shots, len(tensors)), np.int8)
     size = max(1, _BATCH_ENTRIES // max(map(len, tensors)) ** 2)
     batches = [outcomes[start : start + size] for start in range(0, shots, size)]
     environments = [np.ones((len(batch), 1, 1)) for batch in batches]

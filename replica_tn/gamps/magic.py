@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,11 +13,12 @@ import numpy as np
 
 from replica_tn.contraction.sampler import log2_pauli_sum
 from replica_tn.errors import AccuracyWarning, TooLargeError, checked_int
-from replica_tn.estimates import Estimate, SeedLike, seed_sequence, streams
+from replica_tn.estimates import Estimate, SeedLike, seed_sequence
 from replica_tn.gamps.state import GAMPS
 from replica_tn.gamps.walsh import pauli_moment, plain_pauli_moment
 from replica_tn.machine import require_memory, thread_count
-from replica_tn.parallel import run_in_order, threads_unless
+from replica_tn.numerics.scaled import Array
+from replica_tn.parallel import run_in_order, stream, threads_unless
 from replica_tn.states.arrays import to_vector
 from replica_tn.states.canonical import left_canonicalise
 from replica_tn.states.convert import canonical_state, read_chain, unrotated
@@ -43,13 +45,15 @@ def stabilizer_entropy(state: object, order: float = 2, *, progress: bool | None
     if n_qubits < 3:
         total = plain_pauli_moment(vector, order)
     else:
-        part = partial(pauli_moment, vector.real.copy(), vector.imag.copy(), order)
+        real, imag = vector.real.copy(), vector.imag.copy()
         step = min(size, _TASK_VALUES // size)
-        tasks = [partial(part, start, start + step) for start in range(0, size, step)]
+
+        def part(task: int) -> float:
+            return pauli_moment(real, imag, order, task * step, (task + 1) * step)
+
         with threads_unless(None) as pool:
-            total = math.fsum(
-                run_in_order(tasks, pool if step < size else None, "strings", progress)
-            )
+            executor = pool if step < size else None
+            total = math.fsum(run_in_order(part, size // step, executor, "strings", progress))
     return max(0.0, (n_qubits - math.log2(total)) / (order - 1))
 
 
@@ -71,12 +75,9 @@ def sample_stabilizer_entropy(
     state = canonical_state(psi)
     size = 16 * 20 * population * state.bond_dim**2 * thread_count()
     require_memory(size, f"{shots:,} shots", "Take fewer, with several seeds.")
-    tasks = [
-        partial(log2_pauli_sum, state.tensors, order, population, stream)
-        for stream in streams(root, _POPULATIONS)
-    ]
+    work = partial(_population, state.tensors, order, population, root)
     with threads_unless(executor) as pool:
-        logs = np.array(run_in_order(tasks, pool, "populations", progress))
+        logs = np.array(run_in_order(work, _POPULATIONS, pool, "populations", progress))
     sums = np.exp2(logs - logs.max())  # each is unbiased, so they are averaged before the log
     error = float(sums.std(ddof=1) / sums.mean() / math.sqrt(_POPULATIONS))
     if error > 0.2:
@@ -85,6 +86,12 @@ def sample_stabilizer_entropy(
     log2_sum = float(logs.max()) + math.log2(sums.mean())  # of Σ_P (⟨P⟩² / 2^N)^q
     value = log2_sum / (1 - order) - state.n_qubits
     return Estimate(value, error / math.log(2) / (order - 1))
+
+
+def _population(
+    tensors: Sequence[Array], order: float, size: int, root: np.random.SeedSequence, task: int
+) -> float:
+    return log2_pauli_sum(tensors, order, size, stream(root, task))
 
 
 def _checked_order(order: object) -> float:

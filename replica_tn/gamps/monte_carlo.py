@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import checked_flag, checked_int
-from replica_tn.estimates import Estimate, SeedLike, seed_sequence, streams
+from replica_tn.estimates import Estimate, SeedLike, seed_sequence
 from replica_tn.gamps.magic import stabilizer_entropy
 from replica_tn.gamps.state import GAMPS
 from replica_tn.moments import moment
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import StabilizerPurity
-from replica_tn.parallel import run_in_order
+from replica_tn.parallel import run_in_order, stream
 from replica_tn.twirling import twirl
 
-_MAX_TASKS = 200
+_MAX_TASKS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,10 @@ def monte_carlo(
     """
     if not callable(function) or not isinstance(ensemble, RandomMPS):
         raise TypeError("monte_carlo takes a function of the state, and then an rt.RandomMPS")
-    seeds = streams(seed_sequence(seed), checked_int("samples", samples, 2))
-    draw = partial(_evaluate, function, ensemble, checked_flag("gaussian", gaussian))
-    size = -(-len(seeds) // _MAX_TASKS)
-    tasks = [partial(draw, seeds[start : start + size]) for start in range(0, len(seeds), size)]
-    values = np.concatenate(run_in_order(tasks, executor, "samples", progress))
+    root, samples = seed_sequence(seed), checked_int("samples", samples, 2)
+    starts = range(0, samples, -(-samples // _MAX_TASKS))
+    work = partial(_evaluate, function, ensemble, checked_flag("gaussian", gaussian), root, starts)
+    values = np.concatenate(run_in_order(work, len(starts), executor, "samples", progress))
     values.flags.writeable = False
     return MonteCarlo(values)
 
@@ -75,10 +74,13 @@ def _evaluate(
     function: Callable[[GAMPS], Any],
     ensemble: RandomMPS,
     gaussian: bool,
-    seeds: Sequence[np.random.SeedSequence],
+    root: np.random.SeedSequence,
+    starts: range,
+    task: int,
 ) -> NDArray[Any]:
     values = []
-    for seed in seeds:
+    for sample in range(starts[task], starts.stop)[: starts.step]:
+        seed = stream(root, sample)
         if gaussian:
             state = GAMPS.random(ensemble, seed)
         else:
@@ -86,8 +88,7 @@ def _evaluate(
         values.append(value := np.asarray(function(state)))
         if value.dtype.kind not in "biufc" or not np.all(np.isfinite(value)):
             raise ValueError(
-                f"the function must return finite numbers, but gave {value} "
-                f"on sample {seed.spawn_key[-1]}"
+                f"the function must return finite numbers, but gave {value} on sample {sample}"
             )
     return np.array(values, np.result_type(float, *{value.dtype for value in values}))
 
