@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import warnings
 from collections.abc import Collection
@@ -34,6 +35,14 @@ class TruncationWarning(UserWarning):
         return f"max_bond truncated the state: its fidelity is at least {self.fidelity:.12g}"
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line. Python shows a warning once per line, so ours would not do."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("replica_tn."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
 def checked_miss(miss: float, what: str) -> float:
     """Judge by how much, relatively, a contraction misses an identity that must hold."""
     message = f"{what} by {miss:.1e}"
@@ -43,7 +52,7 @@ def checked_miss(miss: float, what: str) -> float:
             "Convert it with rt.as_mps."
         )
     if miss > PROMISED:
-        warnings.warn(f"{message}: convert the state with rt.as_mps", AccuracyWarning, stacklevel=2)
+        warn(f"{message}: convert the state with rt.as_mps", AccuracyWarning)
     return miss
 
 

@@ -53,6 +53,47 @@ def write_itensor(parent, name, arrays, blocks=False, storage_key="storage", kin
         storage["data"], storage["offsets"], storage["ndims"] = data, offsets, len(kept)
 
 
+def write_fermions(
+    parent, vector, orders, automatic, arrows=None, modulus=-1, tag="Fermion", counts=(0, 1)
+):
+    """An MPS with a particle number, whose bond states are the basis states of the sites before.
+
+    ``orders`` has each tensor's axes, and ``counts`` the particles in each state of a site.
+    ``arrows`` has the ``dir`` of each link on its left tensor.
+    """
+    n, d = vector.ndim, len(counts)
+    group = typed(parent, "psi", "MPS")
+    group["length"] = n
+    bonds = [[sum(s) for s in itertools.product(counts, repeat=j)] for j in range(n)]
+    for j in range(n):
+        legs = {"s": (100 + j, f"{tag},Site,n={j + 1}", counts, 1)}
+        if j:
+            legs["l"] = (j, f"Link,l={j}", bonds[j], -arrows[j - 1] if arrows else 0)
+        if j < n - 1:
+            legs["r"] = (j + 1, f"Link,l={j + 1}", bonds[j + 1], arrows[j] if arrows else 0)
+        order = [name for name in orders[j] if name in legs]
+        tensor = typed(group, f"MPS[{j + 1}]", "ITensor")
+        tensor["inds/length"] = len(order)
+        for axis, name in enumerate(order):
+            index = tensor.create_group(f"inds/index_{axis + 1}")
+            index["id"], index["tags/tags"], charges, index["dir"] = legs[name]
+            index["plev"], index["dim"], index["space/dims"] = 0, len(charges), [1] * len(charges)
+            for block, charge in enumerate(charges, 1):
+                index[f"space/QN[{block}]/vals"] = [charge, 5, 0, 0]
+                index[f"space/QN[{block}]/mods"] = [modulus, 1, 0, 0]
+        data, offsets = [], []
+        for left, s in np.ndindex(d**j, d):
+            at = {"l": left, "s": s, "r": d * left + s}
+            odd = [name for name in order if legs[name][2][at[name]] % 2]
+            swaps = sum("lsr".find(a) > "lsr".find(b) for a, b in itertools.combinations(odd, 2))
+            swaps += "r" in odd and legs["r"][3] == 1
+            if value := (vector.flat[at["r"]] if j == n - 1 else 1.0):
+                offsets += [*(at[name] + 1 for name in order), len(data)]
+                data.append(value * (-1) ** (swaps * automatic))
+        storage = typed(tensor, "storage", "BlockSparse{Float64}")
+        storage["data"], storage["offsets"] = data, offsets
+
+
 def typed(parent, name, kind):
     group = parent.create_group(name)
     group.attrs["type"], group.attrs["version"] = np.bytes_(kind), 1

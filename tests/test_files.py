@@ -133,6 +133,22 @@ def test_itensor(bonds, real, blocks, storage_key, tmp_path):
         rt.load_mps(tmp_path / "state.npz", "H")
 
 
+def test_seemps(tmp_path):
+    path, arrays = tmp_path / "state.h5", random_arrays(12, 2)
+    with h5py.File(path, "w") as file:
+        group = file.create_group("runs/state")
+        group.attrs["type"], group.attrs["version"], group["length"] = "MPS", 1, len(arrays)
+        for site, array in enumerate(arrays):
+            group[f"MPS[{site}]"] = array
+        write_itensor(file, "other", ARRAYS)
+    assert_amplitudes(rt.load_mps(path, "state"), dense.vector(arrays))
+    assert_amplitudes(rt.load_mps(path, "other"), VECTOR)
+    with h5py.File(path, "a") as file:
+        file["runs/state/length"][()] = 11
+    with pytest.raises(ValueError, match="more tensors than its length"):
+        rt.load_mps(path, "state")
+
+
 class Payload:
     """Unpickling this creates a file."""
 

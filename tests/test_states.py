@@ -1,6 +1,7 @@
 """Objects and arrays, checked on their amplitudes, since a twirl can hide a misread."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -180,7 +181,7 @@ def test_cyclic_chains(n):
     ]
     assert_amplitudes(qtn.MatrixProductState(list(arrays), shape="lpr"), expected)
     with pytest.warns(UserWarning, match="read as a ring"):
-        assert_amplitudes(list(arrays), expected)
+        assert_amplitudes(rt.as_mps(list(arrays), layout="lpr"), expected)
 
 
 @pytest.mark.parametrize("n", [5, 40])
@@ -302,3 +303,55 @@ def test_named_sites_go_in_natural_order():
     options = {"sites": [f"q{j}" for j in range(12)], "site_ind_id": "k{}", "site_tag_id": "I{}"}
     named = qtn.TensorNetwork(psi.tensors).view_as(qtn.TensorNetworkGenVector, **options)
     assert_amplitudes(named, dense.vector(arrays))
+
+
+def test_arrays_that_fit_two_orders_warn(tmp_path):
+    psi = qtn.MPS_rand_state(6, 2, seed=0)
+    np.savez(tmp_path / "bare.npz", *psi.arrays)
+    with pytest.warns(UserWarning, match="several axis orders.*layout=") as caught:
+        assert rt.faf(psi.arrays) == pytest.approx(1.44741, abs=1e-5)
+        assert rt.faf(rt.load_mps(tmp_path / "bare.npz")) == pytest.approx(1.44741, abs=1e-5)
+    assert [warning.filename for warning in caught] == [__file__] * 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match="layout="):
+            rt.load_mps(tmp_path / "bare.npz")
+        rt.save_mps(psi, tmp_path / "own.npz")
+        assert_amplitudes(rt.load_mps(tmp_path / "own.npz"), psi.to_dense())
+        assert_amplitudes(rt.load_mps(tmp_path / "bare.npz", layout="lrp"), psi.to_dense())
+        assert rt.faf(rt.as_mps(psi.arrays, layout="lrp")) == pytest.approx(1.14831, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_orders_that_give_one_state_do_not_warn():
+    assert_same_ray(qtn.MPS_ghz_state(5).arrays, np.eye(32)[0] + np.eye(32)[31])
+    turn = np.array([[0.0, 1.0], [-1.0, 0.0]])  # its transpose is its negative
+    assert_same_ray([turn, np.eye(2)], [0, 1, -1, 0])
+
+
+def test_aer_gammas_in_stacks():
+    arrays, rng = random_arrays(4, [2, 3, 2]), np.random.default_rng(0)
+    lambdas = [rng.uniform(0.5, 1, array.shape[2]) for array in arrays[:-1]]
+    gammas = [(a / s).swapaxes(0, 1) for a, s in zip(arrays, [*lambdas, 1], strict=True)]
+    assert_amplitudes((gammas, lambdas), dense.vector(arrays))
+    sites = normal(rng, (3, 2))
+    assert_amplitudes((sites.reshape(3, 2, 1, 1), np.ones((2, 1))), dense.kron(*sites))
+
+
+def test_any_object_with_an_array():
+    class Holder:
+        def __array__(self, dtype=None, copy=None):
+            return np.arange(8.0)
+
+    assert_amplitudes(Holder(), np.arange(8))
+    Holder.nelec = (1, 1)  # like ffsim's StateVector
+    with pytest.raises(TypeError, match="CI vector"):
+        rt.as_mps(Holder())
+
+
+def test_qiskit_operators_are_not_read_as_arrays():
+    from qiskit.quantum_info import DensityMatrix, Pauli
+
+    for operator in (DensityMatrix.from_label("01"), Pauli("X" * 40)):
+        with pytest.raises(TypeError, match="is not a state"):
+            rt.as_mps(operator)

@@ -1,5 +1,7 @@
 """TeNPy states, as objects and as files that TeNPy wrote."""
 
+import json
+
 import h5py
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from tenpy.networks.site import FermionSite, SpinHalfSite, SpinSite
 from tenpy.tools import hdf5_io
 
 import replica_tn as rt
-from tests.support import assert_amplitudes, assert_same_ray, normal
+from replica_tn.cli.main import main
+from tests import dense
+from tests.support import assert_amplitudes, assert_same_ray, assert_weights, normal
 
 N = 5
 SITES = {f"spin {c}": lambda c=c: SpinHalfSite(c) for c in (None, "Sz", "parity")}
@@ -142,3 +146,31 @@ def test_states_that_are_refused(message, tmp_path):
         rt.twirl(state)
     with pytest.raises(ValueError, match=message):
         rt.load_mps(saved({"psi": state}, tmp_path / "bad.h5"))
+
+
+@pytest.mark.parametrize("norm", [5e-324, 1e-310, 1e-40, -2.0, 3j, 1e308])
+def test_an_extreme_norm_is_carried_as_an_exponent(norm, tmp_path):
+    psi, vector = asymmetric_state(SpinHalfSite("Sz"))
+    unit = rt.as_mps(psi).to_dense()
+    psi.norm = norm
+    for read in (rt.as_mps(psi), rt.load_mps(saved(psi, tmp_path / "state.h5"))):
+        assert_weights(rt.twirl(read).weights, dense.weights(vector))
+        read.exponent -= np.log10(abs(norm))
+        assert_amplitudes(read, unit * np.exp(1j * np.angle(norm)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("norm", [0.0, np.inf, np.nan])
+def test_a_norm_that_has_left_float64_is_dropped(norm, tmp_path, capsys):
+    psi, vector = asymmetric_state(SpinHalfSite("Sz"))
+    psi.norm = norm
+    path = saved(psi, tmp_path / "state.h5")
+    assert_weights(rt.twirl(psi).weights, dense.weights(vector))
+    assert main(["twirl", str(path), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["faf"] == pytest.approx(N - dense.weights(vector)[2])
+    with pytest.warns(UserWarning, match="norm is wrong") as caught:
+        rt.save_mps(psi, tmp_path / "own")
+        states = rt.as_mps(psi), rt.load_mps(path), rt.load_mps(tmp_path / "own")
+    assert [warning.filename for warning in caught] == [__file__] * 3
+    for state in states:
+        assert_same_ray(state, vector)

@@ -19,8 +19,9 @@ import replica_tn as rt
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
 from replica_tn.files.limits import MAX_BYTES
+from replica_tn.files.storage import load_chain
 from replica_tn.planning import describe
-from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.convert import canonical_state
 
 _DEFAULTS = {"method": "auto", "copies": 2}
@@ -74,7 +75,7 @@ def twirl(arguments: Namespace) -> Report:
         _refuse_beside(arguments, "--faf-only", *exact_only)
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
-    state, reference = canonical_state(_load(arguments)), arguments.reference or "haar"
+    state, reference = _load(arguments), arguments.reference or "haar"
     options = _twirl_options(arguments) | {"max_bond": arguments.max_bond}
     if arguments.plan:
         return reports.plan_report(rt.plan(state, **options))
@@ -125,7 +126,7 @@ def orders(arguments: Namespace) -> Report:
     """Contraction orders for a file or the ensemble."""
     if arguments.file is not None:
         _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
-        source = _load(arguments)
+        source: object = _load(arguments)
     elif arguments.qubits and arguments.bond_dim:
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     else:
@@ -143,9 +144,10 @@ def orders(arguments: Namespace) -> Report:
     return Report(comparison.as_dict(), str(comparison), lambda _: comparison.plot())
 
 
-def _load(arguments: Namespace) -> Any:
+def _load(arguments: Namespace) -> CanonicalMPS:
     limit = arguments.max_bytes or MAX_BYTES
-    return rt.load_mps(arguments.file, arguments.name, layout=arguments.layout, max_bytes=limit)
+    options = arguments.name, arguments.layout, limit, arguments.auto_fermion
+    return canonicalise(load_chain(arguments.file, *options).tensors)
 
 
 def _twirl_options(arguments: Namespace) -> dict[str, Any]:

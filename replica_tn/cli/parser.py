@@ -102,11 +102,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_file(add: Any, **options: Any) -> None:
-    formats = ".npz, .npy, or HDF5 from TeNPy or ITensor"
+    formats = ".npz, .npy, or HDF5 from TeNPy, ITensor or SeeMPS"
     add("file", type=checked_path, metavar="FILE", help=formats, **options)
     add("--name", help="which of several states in the file")
     add("--layout", help="axis order of bare arrays, such as lrp (left, right, physical)")
     add("--max-bytes", metavar="SIZE", help="limit on the sizes in the file (default: 4GB)")
+    add(
+        "--auto-fermion",
+        action=argparse.BooleanOptionalAction,
+        help="whether an ITensor file was written under enable_auto_fermion()",
+    )
 
 
 def _add_ensemble(add: Any, required: bool) -> None:

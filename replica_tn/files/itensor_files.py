@@ -2,20 +2,28 @@
 
 Axis order is arbitrary and link tags repeat, so neighbours are matched on (id, plev, tags).
 Data is column-major. The first state of a site is |0⟩.
+
+Under ``ITensors.enable_auto_fermion()`` the same numbers mean another state, and the file does
+not record the mode. The rule, from ITensor's source: exchanging two odd indices negates a block,
+and so does contracting an odd index that points out of the first tensor.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from replica_tn.errors import warn
 from replica_tn.files.hdf5 import Node, from_blocks
 from replica_tn.files.limits import DamagedError
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.arrays import Chain, from_site_arrays
+from replica_tn.states.canonical import same_ray
+
+_OUT = 1  # the ``dir`` of an index
 
 
 class _Index(NamedTuple):
@@ -27,16 +35,17 @@ class _Index(NamedTuple):
 
 def is_itensor_state(group: Node) -> bool:
     """Whether the group holds an ITensor MPS."""
-    return bool(group.attribute("type") == "MPS")
+    return group.attribute("type") == "MPS" and "MPS[0]" not in group
 
 
-def read_itensor(group: Node) -> Chain:
-    """The state in ``group``."""
+def read_itensor(group: Node, auto_fermion: bool | None = None) -> Chain:
+    """The state in ``group``. Without ``auto_fermion``, a warning says so if the mode matters."""
     length = group["length"].value()
     if f"MPS[{length + 1}]" in group:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
-    sites = [_tensor(group[f"MPS[{site + 1}]"]) for site in range(length)]
-    arrays = []
+    nodes = [group[f"MPS[{site + 1}]"] for site in range(length)]
+    sites = list(map(_tensor, nodes))
+    plain, signed = [], []
     for site, (array, indices) in enumerate(sites):
         before = sites[site - 1][1] if site > 0 else []
         after = sites[site + 1][1] if site + 1 < length else []
@@ -49,10 +58,40 @@ def read_itensor(group: Node) -> Chain:
                 f"site {site} has {len(physical)} open indices of dimension above 1, where a state "
                 "has one site index: it is an operator, or its bonds are mismatched"
             )
-        order = [indices.index(index) for index in left + free + right]
+        lefts, frees, rights = ([*map(indices.index, part)] for part in (left, free, right))
         shape = (math.prod(index.dim for index in left), physical[0].dim, -1)
-        arrays.append(array.transpose(order).reshape(shape))
-    return from_site_arrays(arrays, "lpr")
+        plain.append(array.transpose(lefts + frees + rights).reshape(shape))
+        if auto_fermion is not False:  # links that run side by side are nested
+            array = _with_signs(array, nodes[site], lefts[::-1] + frees + rights, rights)
+        signed.append(array.transpose(lefts + frees + rights).reshape(shape))
+    chain = from_site_arrays(signed if auto_fermion else plain, "lpr")
+    if auto_fermion is None and not same_ray(chain.tensors, signed):
+        warn(
+            "this ITensor state has fermionic charges, and is another state if it was made under "
+            "enable_auto_fermion(), which the file does not record. It is read without automatic "
+            "signs: say which with auto_fermion=False or True (--no-auto-fermion, --auto-fermion)"
+        )
+    return chain
+
+
+def _with_signs(array: Array, node: Node, order: list[int], contracted: list[int]) -> Array:
+    """The signs that bringing the axes to ``order``, and contracting some of them, would give."""
+    legs = [node[f"inds/index_{axis + 1}"] for axis in range(array.ndim)]
+    odd = np.ix_(*map(_parities, legs))
+    flips: Any = sum(odd[a] * odd[b] for a, b in itertools.combinations(order, 2) if a > b)
+    outward = [a for a in contracted if "dir" in legs[a] and legs[a]["dir"].value() == _OUT]
+    flips = flips + sum(odd[a] for a in outward)
+    return np.where(flips % 2, -array, array) if np.any(flips) else array
+
+
+def _parities(leg: Node) -> Array:
+    """Which states of an index are odd. A charge with a negative modulus counts fermions."""
+    if "space" not in leg or "QN[1]" not in leg["space"]:
+        return np.zeros(leg["dim"].value(), np.int8)
+    dims = leg["space/dims"].value()
+    charges = [leg[f"space/QN[{block + 1}]"] for block in range(len(dims))]
+    counts = [q["vals"].array()[q["mods"].array() < 0].sum() % 2 for q in charges]
+    return np.repeat(np.array(counts, np.int8), dims)
 
 
 def _tensor(node: Node) -> tuple[Array, list[_Index]]:

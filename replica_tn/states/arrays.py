@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import quimb.tensor as qtn
 
-from replica_tn.errors import checked_choice
+from replica_tn.errors import checked_choice, warn
 from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.canonical import split
+from replica_tn.states.canonical import same_ray, split
 
 LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
 """The orders of (left, physical, right). The first is the default."""
 
 
 class Chain(NamedTuple):
-    """An open MPS: checked tensors [left, physical, right], times 10^exponent."""
+    """An open MPS: checked tensors [left, physical, right], times 10^exponent.
+
+    The exponent is NaN if the source's own scale has left float64. Only the norm depends on it.
+    """
 
     tensors: list[Array]
     exponent: float = 0.0
@@ -69,21 +71,25 @@ def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Cha
     if not fitting:
         order = max(readings, key=lambda order: len(readings[order][0]))  # the nearest miss
         raise ValueError(f"{readings[order][1]} (reading the axes in the order {order!r})")
+    # Open chains, if there are any, and else rings.
     fitting = {order: read for order, read in fitting.items() if len(read[0]) == 1} or fitting
-    first, *others = fitting.values()  # open chains, if there are any, and else rings
-    if LAYOUTS[0] not in fitting and not all(all(map(np.array_equal, first, o)) for o in others):
-        raise ValueError(
-            f"the shapes fit several axis orders, {' and '.join(map(repr, fitting))}, where l is "
-            "left, p physical and r right: say which with the layout argument"
+    taken, ring = next((order, len(read[0])) for order, read in fitting.items())
+    first = _open_ring(fitting.pop(taken))
+    if others := [o for o, read in fitting.items() if not same_ray(first, _open_ring(read))]:
+        doubt = (
+            f"the shapes fit several axis orders, {' and '.join(map(repr, [taken, *others]))}, "
+            "where l is left, p physical and r right, and they give different states"
         )
-    if len(first[0]) == 1:
-        return Chain(first)
-    warnings.warn(
-        f"both ends have an outer bond of dimension {len(first[0])}, so the arrays are read as a "
-        "ring. A segment or the unit cell of an infinite MPS would be misread that way.",
-        stacklevel=2,
-    )
-    return Chain(_open_ring(first))
+        fix = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
+        if taken != LAYOUTS[0]:
+            raise ValueError(f"{doubt}: {fix}")
+        warn(f"{doubt}. They are read as {taken!r}, but quimb often stores 'lrp': {fix}")
+    if ring > 1:
+        warn(
+            f"both ends have an outer bond of dimension {ring}, so the arrays are read as a "
+            "ring. A segment or the unit cell of an infinite MPS would be misread that way."
+        )
+    return Chain(first)
 
 
 def from_vector(vector: object) -> Chain:
@@ -124,11 +130,18 @@ def to_vector(tensors: Sequence[Array]) -> Array:
     return np.ravel(left @ right)
 
 
-def with_factor(chain: Chain, log10_factor: float) -> Chain:
-    """The chain times 10^log10_factor: in its last tensor if modest, else in its exponent."""
-    if abs(log10_factor) > 30:
-        return Chain(chain.tensors, chain.exponent + log10_factor)
-    return Chain([*chain.tensors[:-1], chain.tensors[-1] * 10.0**log10_factor], chain.exponent)
+def with_factor(chain: Chain, log10_factor: float, phase: complex = 1) -> Chain:
+    """The chain times phase · 10^log10_factor.
+
+    A modest factor goes into the last tensor, if that costs no digit. Any other is an exponent.
+    """
+    *rest, last = chain.tensors
+    if abs(log10_factor) <= 30 and np.all(np.abs(np.log10(np.abs(last[last != 0]))) < 250):
+        return chain._replace(tensors=[*rest, last * (phase * 10.0**log10_factor)])
+    exponent = chain.exponent + log10_factor
+    return chain._replace(
+        tensors=[*rest, last * phase], exponent=exponent if math.isfinite(exponent) else math.nan
+    )
 
 
 def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:
@@ -171,6 +184,8 @@ def _looks_like_mpo(tensors: Sequence[Array]) -> bool:
 
 def _open_ring(tensors: Sequence[Array]) -> list[Array]:
     """Carry the closing bond along the chain beside the others."""
+    if len(tensors[0]) == 1:
+        return list(tensors)
     wire = np.eye(len(tensors[0]))
     size = sum(tensor.nbytes for tensor in tensors) * wire.size
     require_memory(size, "opening this ring", "Pass it as a cyclic quimb MPS.")

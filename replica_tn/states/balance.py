@@ -19,6 +19,7 @@ _PASSES = 3
 def balanced(state: StateNetwork) -> StateNetwork:
     """The same state, up to its norm, in fewer tensors and with each bond shared evenly."""
     network = state.network.copy()
+    network.exponent = 0.0
     for tensor in network:
         tensor.modify(data=strip_exponent(tensor.data)[0])
     if network.num_tensors > state.n_qubits:  # absorb a circuit's one-qubit gates and inputs

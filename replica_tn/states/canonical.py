@@ -105,11 +105,38 @@ def truncate(state: CanonicalMPS, max_bond: int) -> tuple[CanonicalMPS, float]:
     found = _schmidt_sweep(tensors, ranks, state.is_real, state.has_parity, np.inf)
     assert found is not None
     truncated = canonicalise(found.tensors)
-    overlap = np.ones((1, 1))
-    for old, new in zip(state.tensors, truncated.tensors, strict=True):
-        overlap = transfer(overlap, old, new)
     # Kept below one by the round-off, so that a bound that follows from it holds.
-    return truncated, min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * state.n_qubits)
+    return truncated, fidelity(state.tensors, truncated.tensors) * (1 - 4e-16 * state.n_qubits)
+
+
+def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:
+    """Tensors without content, of about the shapes that `truncate` gives: enough for a price."""
+    sectors = []
+    for values, dims in zip(state.schmidt_values, state.sectors, strict=True):
+        labels = np.repeat(np.arange(len(dims)), dims)[np.argsort(-values, kind="stable")]
+        sectors.append(tuple(np.bincount(labels[:max_bond], minlength=len(dims)).tolist()))
+    blank = np.ones((), state.tensors[0].dtype)
+    tensors = (np.broadcast_to(blank, (sum(a), 2, sum(b))) for a, b in pairwise(sectors))
+    return CanonicalMPS(tuple(tensors), tuple(sectors), ())
+
+
+def fidelity(first: Sequence[Array], second: Sequence[Array]) -> float:
+    """|⟨first|second⟩|² of two normalised states."""
+    overlap = np.ones((1, 1))
+    for ket, bra in zip(first, second, strict=True):
+        overlap = transfer(overlap, ket, bra)
+    return min(float(abs(overlap.item()) ** 2), 1.0)
+
+
+def same_ray(first: Sequence[Array], second: Sequence[Array]) -> bool:
+    """Whether two readings of one input leave no choice: they are parallel, or the second is 0."""
+    if all(map(np.array_equal, first, second)):
+        return True
+    try:
+        other, _ = left_canonicalise(second)
+    except ValueError:
+        return True
+    return fidelity(left_canonicalise(first)[0], other) > 1 - 4e-15 * len(first)
 
 
 def transfer(environment: Array, ket: Array, bra: Array) -> Array:

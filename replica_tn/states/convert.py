@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 from abc import ABC, abstractmethod
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.states import libraries, networks
 from replica_tn.states.arrays import Chain, build_mps, from_site_arrays, from_vector
@@ -42,20 +44,26 @@ def unrotated(obj: object) -> object:
 def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
     """The state as a new open quimb MPS, with the same amplitudes and norm.
 
-    ``obj`` is a quimb MPS, circuit or other state network; a TeNPy MPS; Qiskit Aer's
+    ``obj`` is a quimb MPS, circuit or other state network; a TeNPy or SeeMPS MPS; Qiskit Aer's
     ``(gammas, lambdas)`` or a ``Statevector``; a dense vector; or a list with one array per site.
 
     The axes of bare arrays are read as (left, physical, right) wherever the shapes allow it, and
-    otherwise in the one order that fits. ``layout``, such as ``"lrp"``, gives the order. Pass it
-    if all bonds are 2, since then every order fits.
+    otherwise in the one order that fits. ``layout``, such as ``"lrp"``, gives the order. Without
+    it, a warning says so if another order fits and gives another state.
     """
-    return checked_mps(read_chain(obj, layout))
+    return build_mps(*with_norm(read_chain(obj, layout)))
 
 
-def checked_mps(chain: Chain) -> qtn.MatrixProductState:
-    """The chain as a quimb MPS, unless its amplitudes cancel to zero."""
+def with_norm(chain: Chain) -> Chain:
+    """The chain for a caller who gets its norm too: not zero, and with a finite exponent."""
     left_canonicalise(chain.tensors)
-    return build_mps(*chain)
+    if math.isfinite(chain.exponent):
+        return chain
+    warn(
+        "the scale that this state keeps apart from its tensors (TeNPy's norm, quimb's exponent) "
+        "is zero, infinite or NaN, and was dropped: the norm is wrong, but no twirl depends on it"
+    )
+    return chain._replace(exponent=0.0)
 
 
 def canonical_state(obj: object) -> CanonicalMPS:
@@ -65,6 +73,10 @@ def canonical_state(obj: object) -> CanonicalMPS:
 
 def read_chain(obj: Any, layout: str | None = None) -> Chain:
     """Choose the reader for ``obj``."""
+    if libraries.comes_from(obj, "pyscf", "FCIvector") or hasattr(obj, "nelec"):
+        raise TypeError("this is a CI vector, whose entries are determinants and not bit strings")
+    if hasattr(obj, "__array__") and not libraries.comes_from(obj, "qiskit"):
+        obj = np.asarray(obj)
     if isinstance(obj, np.ndarray) and obj.ndim and (obj.dtype == object or _is_stack(obj)):
         obj = list(obj)
     is_list = isinstance(obj, list | tuple) and not libraries.is_aer(obj)
@@ -88,6 +100,8 @@ def read_chain(obj: Any, layout: str | None = None) -> Chain:
         raise ValueError("this TeNPy MPS is infinite, but a finite MPS is needed")
     if libraries.comes_from(obj, "tenpy", "MPS"):
         return libraries.from_tenpy(obj)
+    if libraries.comes_from(obj, "seemps", "MPS"):
+        return from_site_arrays(list(obj), "lpr")
     if libraries.comes_from(obj, "qiskit", "Statevector"):
         return libraries.from_statevector(obj)
     raise TypeError(f"a {type(obj).__name__} is not a state. {_advice(obj)}")

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.arrays import Chain, from_site_arrays, from_vector, numeric
+from replica_tn.states.arrays import Chain, from_site_arrays, from_vector, numeric, with_factor
 
 _ZERO_LABELS = ("up", "empty", "0")
 
 
-def comes_from(obj: object, package: str, name: str) -> bool:
-    """Whether ``obj`` is an instance of the class ``name`` of ``package``."""
-    classes = type(obj).__mro__
-    return any(c.__name__ == name and c.__module__.split(".")[0] == package for c in classes)
+def comes_from(obj: object, package: str, name: str | None = None) -> bool:
+    """Whether ``obj`` is an instance of a class of ``package``: any, or the one called ``name``."""
+    classes = (c for c in type(obj).__mro__ if name in (None, c.__name__))
+    return any(c.__module__.split(".")[0] == package for c in classes)
 
 
 def from_tenpy(psi: Any) -> Chain:
@@ -68,9 +70,17 @@ def assemble_tenpy(
         arrays.append(tensor)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
         raise ValueError("this TeNPy MPS has outer bonds, as in a segment, but must be finite")
-    chain = from_site_arrays(arrays, "lpr")
-    chain.tensors[0] = chain.tensors[0] * numeric(norm, "its norm")
-    return chain
+    return _with_norm(from_site_arrays(arrays, "lpr"), norm)
+
+
+def _with_norm(chain: Chain, norm: Any) -> Chain:
+    """``psi.norm`` is kept apart from the tensors, and imaginary time drives it out of float64."""
+    if np.ndim(norm) or isinstance(norm, str | None):
+        raise TypeError(f"its norm must be a number, not {norm!r}")
+    if not 0 < (size := abs(norm)) < math.inf:
+        return with_factor(chain, math.nan)
+    phase = cmath.exp(1j * cmath.phase(norm)) if norm.imag else (1 if norm.real > 0 else -1)
+    return with_factor(chain, math.log10(size), phase)
 
 
 def _basis_order(labels: Mapping[str, int], dimension: int, site: int) -> list[int]:
@@ -105,17 +115,21 @@ def is_aer(obj: object) -> bool:
         return False
     gammas, lambdas = obj
     return (
-        isinstance(gammas, list | tuple)
-        and isinstance(lambdas, list | tuple)
+        _is_list(gammas)
+        and _is_list(lambdas)
         and len(gammas) > 0
-        and all(isinstance(pair, list | tuple) and len(pair) > 0 for pair in gammas)
+        and all(_is_list(pair) and len(pair) > 0 for pair in gammas)
         and all(isinstance(m, np.ndarray) and m.ndim == 2 for pair in gammas for m in pair)
         and all(np.ndim(values) == 1 for values in lambdas)
     )
 
 
+def _is_list(obj: object) -> bool:
+    return isinstance(obj, list | tuple) or (isinstance(obj, np.ndarray) and obj.ndim > 0)
+
+
 def from_aer(obj: Any) -> Chain:
-    """Aer's Γ λ Γ λ … Γ. Entry j is qubit j."""
+    """Aer's Γ λ Γ λ … Γ. Entry j is qubit j, as two matrices or as one array (2, left, right)."""
     gammas, lambdas = obj
     if len(lambdas) != len(gammas) - 1:
         raise ValueError(f"{len(gammas)} gammas need {len(gammas) - 1} lambdas, not {len(lambdas)}")

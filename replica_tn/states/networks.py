@@ -6,7 +6,6 @@ Everything goes by index names, never by axis order or by the order in which ten
 from __future__ import annotations
 
 import math
-import re
 from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +18,8 @@ from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.states.arrays import Chain, from_vector, numeric, with_factor
 from replica_tn.states.canonical import left_canonicalise, split
+from replica_tn.states.labels import qubit_labels
+from replica_tn.states.symmray_arrays import with_dense_arrays
 
 ROUNDING_PROBE = 0.9
 """A factor on each tensor that changes nothing but the rounding errors."""
@@ -65,11 +66,13 @@ def is_quimb(obj: object) -> bool:
 
 def read_network(obj: Any) -> StateNetwork:
     """Check a quimb circuit, network or tensor, and copy it in double precision."""
-    source = obj.psi if isinstance(obj, qtn.CircuitBase) else obj
+    # A copy, since asking a lazy circuit for its state compresses it in place.
+    source = obj.copy().psi if isinstance(obj, qtn.CircuitBase) else obj
     source = source.as_network() if isinstance(source, qtn.Tensor) else source
     if hasattr(source, "upper_ind_id"):
         raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed")
-    physical, site_tags = _labels(source)
+    source = with_dense_arrays(source)
+    physical, site_tags = qubit_labels(source)
     if not physical:
         raise ValueError("the state is empty: it has no open index")
     state = StateNetwork(source, physical, site_tags)
@@ -101,8 +104,6 @@ def read_network(obj: Any) -> StateNetwork:
                 "or a segment: a state has only its physical indices open"
             )
         network.isel_({index: 0})
-    if not np.isfinite(source.exponent):
-        raise ValueError(f"the network's exponent is {source.exponent}: it is zero, NaN or inf")
     network.exponent = float(np.real(source.exponent))
     return StateNetwork(network, physical, site_tags)
 
@@ -115,32 +116,6 @@ def from_chain(tensors: tuple[Array, ...]) -> StateNetwork:
     )
     network.isel_({"v0": 0, f"v{len(tensors)}": 0})
     return StateNetwork(network, tuple(f"k{site}" for site in range(len(tensors))))
-
-
-def _labels(source: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The physical indices and site tags, in the order of their labels. A lattice goes by rows."""
-    if hasattr(source, "site_ind_id"):
-        sites = list(source.sites)
-        try:
-            sites.sort(key=_natural)
-        except TypeError as error:
-            raise ValueError("the sites cannot be sorted, so they have no qubit order") from error
-        return tuple(map(source.site_ind, sites)), tuple(map(source.site_tag, sites))
-    indices = [index for index in source.outer_inds() if source.ind_size(index) > 1]
-    patterns = sorted({re.sub(r"\d+", "{}", index) for index in indices})
-    if len(patterns) > 1:
-        raise ValueError(
-            f"the open indices follow several patterns ({', '.join(patterns[:3])}), as in an "
-            "operator. For a state, name them k0, k1, … to give the order of the qubits."
-        )
-    return tuple(sorted(indices, key=_natural)), ()
-
-
-def _natural(label: Any) -> Any:
-    """A sort key by which "q10" follows "q9"."""
-    if not isinstance(label, str):
-        return label
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", label))]
 
 
 def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:
