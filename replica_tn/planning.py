@@ -35,13 +35,6 @@ METHODS = ("auto", "sweep", "network")
 MAX_FLOPS = 10**18
 """Years on a workstation. A job beyond this is refused like one that does not fit."""
 
-STATE_ADVICE = (
-    "Three routes go past this limit: rt.faf and rt.covariance_matrix are exact at N²χ³ "
-    "(command line: --faf-only); rt.sample_twirl estimates the sectors at Nχ³ per shot (--shots); "
-    "max_bond compresses the state first and bounds the error (--max-bond). "
-    "max_degree (--max-degree) cuts the cost in proportion."
-)
-
 _QUICK_FLOPS = 1e9  # a sweep this cheap is done before the network could be planned
 _CONVERSION_BYTES = 2**27  # what "auto" may spend on trying a network as an MPS
 
@@ -56,9 +49,9 @@ class Plan:
     peak_memory: int
     memory_limit: int
     _run: Callable[[bool | None, Any], Any] = field(repr=False)
-    _advice: str = field(repr=False)
     n_slices: int = 1
     fidelity: float = 1.0
+    _advice: str = field(default="", repr=False)
 
     @property
     def fits(self) -> bool:
@@ -172,7 +165,6 @@ def _sweep_plan(request: Request, state: CanonicalMPS) -> Plan:
         sweep.peak_memory,
         request.budget,
         lambda progress, _: float_weights(state, request.budget, *sweep.run(progress)),
-        STATE_ADVICE,
         fidelity=request.fidelity,
     )
 
@@ -185,7 +177,7 @@ def _network_plan(request: Request) -> Plan:
         return float_weights(request.source, request.budget, raw)
 
     build = partial(WeightNetwork, low=0, high=request.max_degree)
-    return _contraction_plan(request, 2, build, run, STATE_ADVICE)
+    return _contraction_plan(request, 2, build, run)
 
 
 def _contraction_plan(
@@ -193,18 +185,18 @@ def _contraction_plan(
     copies: int,
     build: Callable[[InputLayer], WeightNetwork | TripleNetwork],
     finish: Callable[..., Any],
-    advice: str,
 ) -> Plan:
     source = request.source
     if isinstance(source, RandomMPS):
-        advice = "Use the default method."
-        require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
+        require_memory(
+            source.n_qubits * 10**5, f"the network of {source}", "Use the default method."
+        )
     network = build(InputLayer.of(source, copies))
     shape, inputs = network.shape(), network.input_bytes()
     tree = choose_tree(shape, request.optimize, request.budget - inputs)
     run = partial(finish, network, tree)
     cost = shape.flops(tree), shape.peak_memory(tree) + inputs, request.budget
-    return Plan(describe(source), "network", *cost, run, advice, tree.nslices, request.fidelity)
+    return Plan(describe(source), "network", *cost, run, tree.nslices, request.fidelity)
 
 
 def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
@@ -217,7 +209,6 @@ def _transfer_plan(request: Request, ensemble: RandomMPS) -> Plan:
         transfer_memory(ensemble, degree),
         request.budget,
         lambda progress, _: ensemble_weights(ensemble, request.budget, progress),
-        f"Degrees up to {MAX_DEGREE:,} can be computed: enough for FAF and small purities.",
     )
     if degree > MAX_DEGREE:
         return replace(
@@ -245,7 +236,7 @@ def plan_three_copies(request: Request) -> Plan:
             return Overlaps(haar.values + excess.values, haar.errors + excess.errors), split
 
         cost = *triple_sweep.ensemble_cost(source), request.budget
-        return Plan(describe(source), "transfer", *cost, transfer, "Take fewer qubits.")
+        return Plan(describe(source), "transfer", *cost, transfer)
     if request.method == "sweep":
         raise ValueError("the sweep of a state is only for two copies: use method='network'")
 
@@ -258,8 +249,7 @@ def plan_three_copies(request: Request) -> Plan:
         sizes[0] = 0  # the trace is one
         return Overlaps(values, max(miss, 1e-15 * math.sqrt(n)) * sizes), None
 
-    advice = "Three copies cost N⁴χ⁷: compress the state with max_bond, or take fewer qubits."
-    plans = [_contraction_plan(request, 3, TripleNetwork, run, advice)]
+    plans = [_contraction_plan(request, 3, TripleNetwork, run)]
     if isinstance(source, StateNetwork) and request.method == "auto":
         with suppress(TooLargeError):
             chain = as_canonical(source, min(request.budget, _CONVERSION_BYTES))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, Literal, overload
 
+from replica_tn.advice import advised
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import checked_int
 from replica_tn.parallel import checked_executor
@@ -41,7 +42,7 @@ def twirl(  # type: ignore[misc]
         method: ``"sweep"`` is the tuned kernel, or for an ensemble its certified transfer matrix.
             ``"network"`` contracts the quimb network with cotengra. ``"auto"`` is the cheaper.
         optimize: the order for the network: a preset, an optimizer, a path or a tree.
-        max_degree: compute only w_0…w_max_degree. Whatever needs more raises an error.
+        max_degree: compute only w_0…w_max_degree, in less time. What needs more raises an error.
         max_bond: compress the state first. The result gives the fidelity and an error bound.
         copies: k, which is 2 or 3.
         memory_limit: bytes, or a size such as ``"4GB"``. The network is sliced to stay below it.
@@ -59,7 +60,9 @@ def twirl(  # type: ignore[misc]
     copies = checked_int("copies", copies, 2, 3)
     request = Request.of(source, method, optimize, max_degree, max_bond, memory_limit)
     chosen = _PLANNERS[copies](request)
-    if (copies, chosen.method) != (2, "transfer"):  # that result computes only what it is asked
+    # The transfer matrix of two copies computes only what it is asked.
+    if not chosen.fits and (copies, chosen.method) != (2, "transfer"):
+        chosen = advised(request, _PLANNERS[copies])
         chosen._require()
     result, n_qubits = chosen._run(progress, executor), request.source.n_qubits
     about = (
@@ -85,4 +88,6 @@ def plan(
 ) -> Plan:
     """The method, flops and peak memory of `twirl` with these arguments, without running it."""
     planner = _PLANNERS[checked_int("copies", copies, 2, 3)]
-    return planner(Request.of(source, method, optimize, max_degree, max_bond, memory_limit))
+    return advised(
+        Request.of(source, method, optimize, max_degree, max_bond, memory_limit), planner
+    )

@@ -167,7 +167,7 @@ def test_a_job_that_cannot_fit_is_refused_before_it_allocates(method):
     arrays = random_arrays(30, 200, real=True)
     assert not rt.plan(arrays, method=method).fits
     tracemalloc.start()
-    with pytest.raises(MemoryError, match=r"needs about \d.*rt.faf.*rt.sample_twirl.*max_bond"):
+    with pytest.raises(MemoryError, match=r"needs about \d.*max_bond=.*rt.faf.*rt.sample_twirl"):
         rt.twirl(arrays, method=method, memory_limit="16GB")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
