@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from replica_tn.tables import format_table
+from replica_tn.support.tables import format_table
 
 
 def timed(function, repeats=1):

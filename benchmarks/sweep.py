@@ -9,7 +9,7 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from benchmarks.common import dgemm_rate, in_fresh_process, random_state, show, slope, timed
-from replica_tn.states.convert import read_chain
+from replica_tn.readers.objects import read_chain
 
 
 def baseline(arrays):

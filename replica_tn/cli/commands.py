@@ -18,11 +18,11 @@ import quimb.tensor as qtn
 import replica_tn as rt
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
-from replica_tn.files.limits import MAX_BYTES
-from replica_tn.files.storage import load_chain
-from replica_tn.planning import describe
+from replica_tn.engines.planner import describe
+from replica_tn.readers.files import load_chain
+from replica_tn.readers.objects import canonical_state
+from replica_tn.readers.options import MAX_BYTES
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
-from replica_tn.states.convert import canonical_state
 
 _DEFAULTS = {"method": "auto", "copies": 2}
 _PARITY_HINT = (
@@ -33,7 +33,7 @@ _PARITY_HINT = (
 
 def run(arguments: Namespace) -> None:
     """Run the command, print its report, and draw it if asked to."""
-    plots = importlib.import_module("replica_tn.plots") if arguments.plot else None
+    plots = importlib.import_module("replica_tn.results.plots") if arguments.plot else None
     if plots:
         plots.check_picture_path(arguments.plot)
         _refuse_beside(arguments, "--plot", "plan", "faf_only", "max_degree")

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NoReturn
 
 import replica_tn
-from replica_tn.atomic import checked_path
-from replica_tn.typed_numbers import parse_integer, parse_integers
+from replica_tn.support.atomic import checked_path
+from replica_tn.support.typed_numbers import parse_integer, parse_integers
 
 
 class _Parser(argparse.ArgumentParser):

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from replica_tn.commutant.weights import haar_weights
+from replica_tn.engines.planner import Plan
 from replica_tn.operators.quantifiers import FAF
-from replica_tn.planning import Plan
-from replica_tn.sampling import SampledTwirl
-from replica_tn.summary import QUANTITIES, AnyTwirl, summarise, summarise_haar
-from replica_tn.tables import format_table
-from replica_tn.two_copies import Twirl, closed_form
+from replica_tn.results.sampled import SampledTwirl
+from replica_tn.results.twirled import QUANTITIES, AnyTwirl, summarise, summarise_haar
+from replica_tn.results.two_copies import Twirl, closed_form
+from replica_tn.support.tables import format_table
 
 _LABELS = {
     "faf": "FAF",

@@ -1,1 +1,1 @@
-"""The Gaussian layer: the pairing automaton, its MPOs, sectors and reference ensembles."""
+"""Gaussian layer: the pairing automaton, its MPOs, sectors and reference ensembles."""

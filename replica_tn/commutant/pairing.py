@@ -20,9 +20,9 @@ import quimb.tensor as qtn
 from replica_tn.commutant.automaton import PAULI_PAIRS, moves, pairing_sign
 from replica_tn.commutant.triples import multinomial, triple_table
 from replica_tn.errors import checked_int
-from replica_tn.machine import require_memory
-from replica_tn.mpo import build_mpo
+from replica_tn.numerics.mpo import build_mpo
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
+from replica_tn.support.machine import require_memory
 
 COUNTER = "degree"
 """The name of the open index of `counting_mpo`."""

@@ -19,7 +19,7 @@ from flint import arb, ctx, fmpz, fmpz_poly
 
 from replica_tn.commutant.automaton import PAULI_PAIRS, REAL_PAULIS, pairing_sign
 from replica_tn.numerics.balls import binomials, power_of_two
-from replica_tn.progress import lazy_bar
+from replica_tn.support.progress import lazy_bar
 
 BELL_STATES = REAL_PAULIS.reshape(4, 4)
 """√2 times the Bell states [state, two copies]: the Pauli matrices, read as real vectors."""

@@ -1,1 +1,1 @@
-"""The averaged layer: random MPS, their Weingarten calculus and their limits."""
+"""Input layer: the random MPS, and the Weingarten calculus that averages it."""

@@ -18,11 +18,11 @@ import quimb.tensor as qtn
 
 from replica_tn.ensembles.weingarten import isometry_transfer, labels
 from replica_tn.errors import checked_flag, checked_int, format_integer
-from replica_tn.estimates import SeedLike
-from replica_tn.machine import require_memory
-from replica_tn.mpo import build_mpo
+from replica_tn.numerics.mpo import build_mpo
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.arrays import build_mps
+from replica_tn.readers.arrays import build_mps
+from replica_tn.support.machine import require_memory
+from replica_tn.support.seeds import SeedLike
 
 MAX_QUBITS = 10**12
 MAX_COPIES = 4

@@ -1,1 +1,1 @@
-"""Single Gaussian-augmented MPS, and what only samples of them can give."""
+"""Single Gaussian-augmented MPS, and their magic."""

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from replica_tn.gamps.matchgates import Gate
-from replica_tn.machine import memory_budget, own_threads, require_memory
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.canonical import split
+from replica_tn.support.machine import memory_budget, own_threads, require_memory
 
 ADVICE = "Pass max_bond, or use covariance_matrix, which needs no MPS."
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.commutant.automaton import PAULIS
-from replica_tn.compiling import compiled
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.compiling import compiled
 
 _I, _X, _Y, _Z = PAULIS
 _MAJORANAS = {

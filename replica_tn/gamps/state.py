@@ -10,17 +10,17 @@ import quimb.tensor as qtn
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from replica_tn.covariance import covariance_matrix
 from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry
 from replica_tn.errors import TruncationWarning, checked_int
-from replica_tn.estimates import SeedLike
 from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
-from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.arrays import build_mps, from_vector, to_vector
+from replica_tn.readers.arrays import build_mps, from_vector, to_vector
+from replica_tn.readers.objects import RotatedState, read_chain
 from replica_tn.states.canonical import canonicalise, left_canonicalise, truncate
-from replica_tn.states.convert import RotatedState, read_chain
+from replica_tn.states.covariance import covariance_matrix
+from replica_tn.support.machine import require_memory
+from replica_tn.support.seeds import SeedLike
 
 _TOLERANCE = 1e-10
 _DENSE_QUBITS = 16  # up to here, a truncated MPS is cut from the exact vector

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from replica_tn.compiling import compiled
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.compiling import compiled
 
 _LOW = 8  # the three lowest bits are transformed in registers
 

@@ -1,1 +1,1 @@
-"""Arithmetic beyond float64: balls, polynomial matrices and separate exponents."""
+"""Arithmetic beyond float64 (balls, separate exponents, polynomial matrices), and MPOs as arrays."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.progress import lazy_bar
+from replica_tn.support.progress import lazy_bar
 
 Matrix = TypeVar("Matrix")
 

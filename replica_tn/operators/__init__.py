@@ -1,1 +1,1 @@
-"""The boundary layer: the operators whose averages are asked for."""
+"""Boundary layer: the operators whose averages are asked for."""

@@ -20,7 +20,6 @@ from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.pairing import pauli_overlaps
 from replica_tn.commutant.weights import Weights, check_degree
 from replica_tn.errors import checked_int
-from replica_tn.mpo import build_mpo, mpo_copies, mpo_tensors
 from replica_tn.numerics.balls import (
     DEFAULT_BITS,
     binomials,
@@ -30,6 +29,7 @@ from replica_tn.numerics.balls import (
     to_ball,
     to_float,
 )
+from replica_tn.numerics.mpo import build_mpo, mpo_copies, mpo_tensors
 from replica_tn.numerics.scaled import Array, Scaled
 
 _NOT_HERMITIAN = (

@@ -1,1 +1,1 @@
-"""Grids of ensemble points, and the files that they resume from."""
+"""The files that a scan over ensembles resumes from."""

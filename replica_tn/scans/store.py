@@ -11,12 +11,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from replica_tn.atomic import atomic_write, check_writable
 from replica_tn.scans.columns import Key, Row, key
 from replica_tn.scans.csv_file import extend_csv
 from replica_tn.scans.encoding import decode
 from replica_tn.scans.json_file import extend_json
 from replica_tn.scans.lock import locked
+from replica_tn.support.atomic import atomic_write, check_writable
 
 _EXTEND = {".csv": extend_csv, ".json": extend_json}
 _ATTEMPTS = 5

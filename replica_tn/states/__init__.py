@@ -1,1 +1,1 @@
-"""What is twirled: a user's state, from any library or file, as a canonical MPS."""
+"""Input layer: a user's state once it is read, its canonical form and its covariance."""

@@ -18,8 +18,8 @@ from itertools import pairwise
 import numpy as np
 import scipy.linalg
 
-from replica_tn.machine import own_threads
 from replica_tn.numerics.scaled import Array, Scaled, binary_exponents, ldexp, strip_exponent
+from replica_tn.support.machine import own_threads
 
 RANK_CUTOFF = 1e-15
 """Schmidt values below this are round-off, and are dropped."""

@@ -14,12 +14,12 @@ import cotengra as ctg
 import numpy as np
 import quimb.tensor as qtn
 
-from replica_tn.machine import require_memory
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.arrays import Chain, from_vector, numeric, with_factor
+from replica_tn.readers.arrays import Chain, from_vector, numeric, with_factor
+from replica_tn.readers.quimb_labels import qubit_labels
+from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.canonical import left_canonicalise, split
-from replica_tn.states.labels import qubit_labels
-from replica_tn.states.symmray_arrays import with_dense_arrays
+from replica_tn.support.machine import require_memory
 
 ROUNDING_PROBE = 0.9
 """A factor on each tensor that changes nothing but the rounding errors."""

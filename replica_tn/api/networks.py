@@ -1,0 +1,71 @@
+"""The layers of the replica network as quimb networks, for users to draw, change and contract."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import quimb.tensor as qtn
+
+from replica_tn.commutant.pairing import checked_max_degree, counting_tensors
+from replica_tn.engines.network.contract import squared_norm
+from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS
+from replica_tn.errors import checked_int
+from replica_tn.numerics.mpo import mpo_copies, mpo_tensors
+from replica_tn.sources.layer import InputLayer, Node, Source, copy_legs, read_source
+from replica_tn.states.networks import StateNetwork
+from replica_tn.support.machine import memory_budget
+
+
+def replica_network(
+    source: object, mpo: qtn.MatrixProductOperator | None = None, *, max_degree: int | None = None
+) -> qtn.TensorNetwork:
+    """The quimb network of Tr[mpo · ρ^⊗k], for a state or a `RandomMPS`.
+
+    Without ``mpo`` it is closed by `counting_mpo`, and contracts to the weights w_n on its open
+    index ``"degree"``. That is the network of ``twirl(source, method="network")``, so a path or
+    tree that is found for it can be passed there as ``optimize``.
+    """
+    read = read_source(source)
+    if mpo is None:
+        layer = InputLayer.of(read, 2)
+        tensors = counting_tensors(read.n_qubits, 0, checked_max_degree(max_degree, read.n_qubits))
+        return _to_quimb(layer.closed_by(tensors, "PAIRING", counter=True), read, 2)
+    if max_degree is not None:
+        raise ValueError("max_degree is for the network of the weights, which takes no mpo")
+    tensors = mpo_tensors(mpo)
+    if len(tensors) != read.n_qubits:
+        raise ValueError(f"the MPO has {len(tensors)} sites, but the state has {read.n_qubits}")
+    layer = InputLayer.of(read, mpo_copies(tensors))
+    tag = "PAIRING" if "PAIRING" in mpo.tags else "BOUNDARY"
+    return _to_quimb(layer.closed_by(tensors, tag), read, layer.copies)
+
+
+def input_layer(source: object, copies: int = 2) -> qtn.TensorNetwork:
+    """ρ^⊗k of the normalised state, or its mean over a `RandomMPS`, as a quimb network.
+
+    It has the open indices of a k-copy MPO: ``k0, k1, …`` and ``b0, b1, …``, of dimension 2^k.
+    """
+    copies = checked_int("copies", copies, 1, MAX_COPIES)
+    read = read_source(source)
+    if isinstance(read, RandomMPS):
+        return read.moment_mpo(copies)
+    layer = InputLayer.of(read, copies)
+    fuse = np.eye(2**copies).reshape(-1, *[2] * copies)
+    fusers = [
+        Node(fuse, (f"{side}{site}", *copy_legs(side, site, copies)), site, ("INPUT", "FUSE"))
+        for site in range(layer.n_qubits)
+        for side in "kb"
+    ]
+    return _to_quimb([*layer.nodes, *fusers], read, copies)
+
+
+def _to_quimb(nodes: Sequence[Node], source: Source, copies: int) -> qtn.TensorNetwork:
+    network = qtn.TensorNetwork(
+        [qtn.Tensor(node.array, node.indices, (*node.tags, f"I{node.site}")) for node in nodes]
+    )
+    if isinstance(source, StateNetwork):  # an open MPS and the ensemble are normalised already
+        norm = squared_norm(InputLayer.of(source, 1), memory_budget())
+        network.exponent = -copies * float(norm.log2()[0]) * math.log10(2)
+    return network

@@ -1,1 +1,0 @@
-"""Ways to contract the layers: cotengra networks, the tuned sweep and transfer powers."""

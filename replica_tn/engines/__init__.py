@@ -1,0 +1,1 @@
+"""The ways to contract the layers, and the planner that compares them."""

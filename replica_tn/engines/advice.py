@@ -1,0 +1,120 @@
+"""What a refusal offers in place of the job: only what has been priced and fits, with its value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from replica_tn.engines.planner import Plan, Request, as_canonical
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.errors import TooLargeError
+from replica_tn.states.canonical import CanonicalMPS, blank_truncation, truncate
+from replica_tn.support.machine import format_bytes, format_count, memory_budget
+
+Planner = Callable[[Request], Plan]
+
+_HEADROOM = 0.95  # the free memory may have shrunk a little by the time the advice is followed
+
+
+def advised(request: Request, planner: Planner) -> Plan:
+    """The plan of ``request``. If that does not fit, it says what would."""
+    plan = planner(request)
+    if plan.fits:
+        return plan
+    offers = [f"{offer}." for offer in _offers(request, plan, planner)]
+    return replace(plan, _advice=" ".join(offers) or "No option brings it within the limit.")
+
+
+def _offers(request: Request, refused: Plan, planner: Planner) -> Iterator[str]:
+    free = int(_HEADROOM * memory_budget())
+    limit = format_bytes(int(refused.peak_memory * 1.01)).replace(" ", "")
+    if refused.peak_memory < free and planner(replace(request, budget=free)).fits:
+        yield f"memory_limit={limit!r} (--memory-limit {limit}) fits in the free memory"
+    tight = replace(request, budget=int(_HEADROOM * request.budget), method="auto", optimize=None)
+    default = "" if request.method == "auto" else "With the default method and order, "
+
+    def offer(change: str, plan: Plan, effect: str = "") -> str:
+        cost = f"{format_bytes(plan.peak_memory)}, at {format_count(plan.flops)} flops"
+        return f"{default}{change} fits in {cost}{effect}"
+
+    if default and (plan := planner(tight)).fits:
+        yield offer("it", plan)
+        return
+    source = request.source
+    if isinstance(source, RandomMPS):
+        yield from (offer(*found) for found in _fewer_qubits(tight, source, planner))
+    else:
+        try:
+            source = as_canonical(source, tight.budget)
+        except TooLargeError as error:
+            yield f"Every other route needs an MPS, and {str(error).rstrip('.')}"
+            return
+        tight = replace(tight, source=source)
+        yield from (offer(*found) for found in _lower_bond(tight, source, planner))
+    yield from (offer(*found) for found in _lower_degree(tight, planner))
+    if isinstance(source, CanonicalMPS) and _one_copy_bytes(source) < free:
+        yield (
+            "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
+            "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "
+            f"about {format_bytes(_one_copy_bytes(source))}"
+        )
+
+
+def _lower_bond(
+    request: Request, state: CanonicalMPS, planner: Planner
+) -> Iterator[tuple[str, Plan, str]]:
+    """Searched on the shapes alone, and then checked on the truncated state itself."""
+    bond, _ = _largest(
+        lambda bond: planner(replace(request, source=blank_truncation(state, bond))),
+        1,
+        state.bond_dim - 1,
+    )
+    while bond:
+        smaller, fidelity = truncate(state, bond)
+        if (plan := planner(replace(request, source=smaller))).fits:
+            effect = f", and loses a fidelity of {1 - fidelity * request.fidelity:.1e}"
+            yield f"max_bond={bond} (--max-bond {bond})", plan, effect
+            return
+        bond -= 1
+
+
+def _lower_degree(request: Request, planner: Planner) -> Iterator[tuple[str, Plan, str]]:
+    try:
+        degree, plan = _largest(
+            lambda degree: planner(replace(request, max_degree=degree)), 2, request.max_degree - 1
+        )
+    except ValueError:  # three copies have no max_degree
+        return
+    if plan:
+        effect = f", and gives the FAF and the purities of up to {degree // 2} qubits"
+        yield f"max_degree={degree} (--max-degree {degree})", plan, effect
+
+
+def _fewer_qubits(
+    request: Request, ensemble: RandomMPS, planner: Planner
+) -> Iterator[tuple[str, Plan, str]]:
+    def price(n: int) -> Plan:
+        source, degree = replace(ensemble, n_qubits=n), min(request.max_degree, 2 * n)
+        return planner(replace(request, source=source, max_degree=degree))
+
+    n_qubits, plan = _largest(price, 1, ensemble.n_qubits - 1)
+    if plan:
+        yield f"n_qubits={n_qubits} (--qubits {n_qubits})", plan, ""
+
+
+def _largest(price: Callable[[int], Plan], low: int, high: int) -> tuple[int, Plan | None]:
+    """The largest value that fits, or 0. It is approached from below, where pricing is quick."""
+    best: tuple[int, Plan | None] = 0, None
+    while low <= high:
+        value = min(2 * low - 1, (low + high) // 2)
+        if (plan := price(value)).fits:
+            best, low = (value, plan), value + 1
+        else:
+            high = value - 1
+    return best
+
+
+def _one_copy_bytes(state: CanonicalMPS) -> int:
+    """What the covariance matrix needs, which is more than a thousand shots do."""
+    n = state.n_qubits
+    return 200 * n**2 + 2000 * n + 4 * n * max(tensor.nbytes for tensor in state.tensors)

@@ -1,0 +1,1 @@
+"""The replica network of any source, contracted by cotengra."""

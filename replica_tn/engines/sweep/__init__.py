@@ -1,0 +1,1 @@
+"""The tuned sweep of an open MPS: a compiled kernel, and its plain twin."""

@@ -1,0 +1,1 @@
+"""Products of the random MPS's small transfer matrices."""

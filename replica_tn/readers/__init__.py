@@ -1,0 +1,1 @@
+"""One module for each library or file format. No reader runs code that a file names."""

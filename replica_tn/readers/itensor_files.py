@@ -1,0 +1,141 @@
+"""ITensor's (Julia) HDF5 files: dense and block-sparse, real and complex, old and new.
+
+Axis order is arbitrary and link tags repeat, so neighbours are matched on (id, plev, tags).
+Data is column-major. The first state of a site is |0⟩.
+
+Under ``ITensors.enable_auto_fermion()`` the same numbers mean another state, and the file does
+not record the mode. The rule, from ITensor's source: exchanging two odd indices negates a block,
+and so does contracting an odd index that points out of the first tensor.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from replica_tn.errors import warn
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.arrays import Chain, from_site_arrays
+from replica_tn.readers.hdf5 import Node, from_blocks
+from replica_tn.readers.options import DamagedError
+from replica_tn.states.canonical import same_ray
+
+_OUT = 1  # the ``dir`` of an index
+
+
+class _Index(NamedTuple):
+    identity: int
+    prime_level: int
+    tags: frozenset[str]
+    dim: int
+
+
+def is_itensor_state(group: Node) -> bool:
+    """Whether the group holds an ITensor MPS."""
+    return group.attribute("type") == "MPS" and "MPS[0]" not in group
+
+
+def read_itensor(group: Node, auto_fermion: bool | None = None) -> Chain:
+    """The state in ``group``. Without ``auto_fermion``, a warning says so if the mode matters."""
+    length = group["length"].value()
+    if f"MPS[{length + 1}]" in group:
+        raise DamagedError(f"{group.name} has more tensors than its length, {length}")
+    nodes = [group[f"MPS[{site + 1}]"] for site in range(length)]
+    sites = list(map(_tensor, nodes))
+    plain, signed = [], []
+    for site, (array, indices) in enumerate(sites):
+        before = sites[site - 1][1] if site > 0 else []
+        after = sites[site + 1][1] if site + 1 < length else []
+        left = [index for index in before if index in indices]
+        right = [index for index in indices if index in after]
+        free = [index for index in indices if index not in left + right]
+        physical = [index for index in free if index.dim > 1]
+        if len(physical) != 1 or "Link" in physical[0].tags:
+            raise ValueError(
+                f"site {site} has {len(physical)} open indices of dimension above 1, where a state "
+                "has one site index: it is an operator, or its bonds are mismatched"
+            )
+        lefts, frees, rights = ([*map(indices.index, part)] for part in (left, free, right))
+        shape = (math.prod(index.dim for index in left), physical[0].dim, -1)
+        plain.append(array.transpose(lefts + frees + rights).reshape(shape))
+        if auto_fermion is not False:  # links that run side by side are nested
+            array = _with_signs(array, nodes[site], lefts[::-1] + frees + rights, rights)
+        signed.append(array.transpose(lefts + frees + rights).reshape(shape))
+    chain = from_site_arrays(signed if auto_fermion else plain, "lpr")
+    if auto_fermion is None and not same_ray(chain.tensors, signed):
+        warn(
+            "this ITensor state has fermionic charges, and is another state if it was made under "
+            "enable_auto_fermion(), which the file does not record. It is read without automatic "
+            "signs: say which with auto_fermion=False or True (--no-auto-fermion, --auto-fermion)"
+        )
+    return chain
+
+
+def _with_signs(array: Array, node: Node, order: list[int], contracted: list[int]) -> Array:
+    """The signs that bringing the axes to ``order``, and contracting some of them, would give."""
+    legs = [node[f"inds/index_{axis + 1}"] for axis in range(array.ndim)]
+    odd = np.ix_(*map(_parities, legs))
+    flips: Any = sum(odd[a] * odd[b] for a, b in itertools.combinations(order, 2) if a > b)
+    outward = [a for a in contracted if "dir" in legs[a] and legs[a]["dir"].value() == _OUT]
+    flips = flips + sum(odd[a] for a in outward)
+    return np.where(flips % 2, -array, array) if np.any(flips) else array
+
+
+def _parities(leg: Node) -> Array:
+    """Which states of an index are odd. A charge with a negative modulus counts fermions."""
+    if "space" not in leg or "QN[1]" not in leg["space"]:
+        return np.zeros(leg["dim"].value(), np.int8)
+    dims = leg["space/dims"].value()
+    charges = [leg[f"space/QN[{block + 1}]"] for block in range(len(dims))]
+    counts = [q["vals"].array()[q["mods"].array() < 0].sum() % 2 for q in charges]
+    return np.repeat(np.array(counts, np.int8), dims)
+
+
+def _tensor(node: Node) -> tuple[Array, list[_Index]]:
+    index_nodes = [node[f"inds/index_{axis + 1}"] for axis in range(node["inds/length"].value())]
+    indices = [_index(index) for index in index_nodes]
+    shape = [index.dim for index in indices]
+    storage = node["store" if "store" in node else "storage"]
+    kind = str(storage.attribute("type"))
+    if not kind.startswith(("Dense", "BlockSparse")):
+        raise ValueError(f"{node.name} has the storage {kind}; Dense and BlockSparse can be read")
+    data = _data(storage["data"])
+    if kind.startswith("BlockSparse"):
+        spaces = [index["space/dims"].value() for index in index_nodes]
+        if [sum(space) for space in spaces] != shape:
+            raise DamagedError(f"{node.name} has blocks that do not add up to its dimensions")
+        edges = [[0, *itertools.accumulate(space)] for space in spaces]
+        return from_blocks(_blocks(data, storage, spaces), edges, node), indices
+    if data.size != math.prod(shape):
+        raise DamagedError(f"{node.name} has {data.size} numbers for the shape {tuple(shape)}")
+    return data.reshape(shape, order="F"), indices
+
+
+def _index(node: Node) -> _Index:
+    tags = frozenset(node["tags/tags"].value().split(","))
+    return _Index(node["id"].value(), node["plev"].value(), tags, node["dim"].value())
+
+
+def _data(node: Node) -> Array:
+    data = node.array()
+    if node.attribute("__complex__") is not None:  # the C++ library writes pairs of reals
+        return np.ascontiguousarray(data, float).reshape(-1, 2).view(complex).ravel()
+    return data.ravel()
+
+
+def _blocks(data: Array, storage: Node, spaces: list[list[int]]) -> list[tuple[list[int], Array]]:
+    """A row of ``offsets`` is a block's coordinates, from 1, and then its place in ``data``."""
+    blocks, end = [], 0
+    rows = storage["offsets"].array().reshape(-1, len(spaces) + 1).tolist()
+    for *coordinates, start in sorted(rows, key=lambda row: row[-1]):
+        position = [coordinate - 1 for coordinate in coordinates]
+        shape = [space[i] for space, i in zip(spaces, position, strict=True)]
+        if start != end or (end := start + math.prod(shape)) > len(data):
+            break
+        blocks.append((position, data[start:end].reshape(shape, order="F")))
+    if len(blocks) != len(rows) or end != len(data):
+        raise DamagedError(f"{storage.name} has blocks that do not match its data")
+    return blocks

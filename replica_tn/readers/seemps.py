@@ -1,0 +1,20 @@
+"""SeeMPS's HDF5 files: a group like ITensor's, but of plain arrays that are numbered from 0."""
+
+from __future__ import annotations
+
+from replica_tn.readers.arrays import Chain, from_site_arrays
+from replica_tn.readers.hdf5 import Node
+from replica_tn.readers.options import DamagedError
+
+
+def is_seemps_state(group: Node) -> bool:
+    """Whether the group holds a SeeMPS MPS."""
+    return group.attribute("type") == "MPS" and "MPS[0]" in group
+
+
+def read_seemps(group: Node) -> Chain:
+    """The state in ``group``."""
+    length = group["length"].value()
+    if f"MPS[{length}]" in group:
+        raise DamagedError(f"{group.name} has more tensors than its length, {length}")
+    return from_site_arrays([group[f"MPS[{site}]"].array() for site in range(length)], "lpr")

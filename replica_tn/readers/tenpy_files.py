@@ -1,0 +1,91 @@
+"""TeNPy's HDF5 files. TeNPy's own loader calls whatever a file names, so it is not used."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.arrays import Chain
+from replica_tn.readers.hdf5 import Node, from_blocks
+from replica_tn.readers.options import DamagedError
+from replica_tn.readers.tenpy_objects import assemble_tenpy, check_tenpy_boundary
+
+
+def is_tenpy_state(group: Node) -> bool:
+    """Whether the group holds a TeNPy MPS, of any subclass."""
+    is_instance = group.attribute("class") is not None
+    return is_instance and "boundary_condition" in group and "singular_values" in group
+
+
+def read_tenpy(group: Node) -> Chain:
+    """The state in ``group``."""
+    check_tenpy_boundary(group["boundary_condition"].value())
+    tensors = [(_dense(node), _value(node["labels"])) for node in _items(group["tensors"])]
+    forms = _value(group["canonical_form"])
+    labels = [_dictionary(site["state_labels"]) for site in _items(group["sites"])]
+    values = [_bond_values(node) for node in _items(group["singular_values"])]
+    if not len(tensors) == len(forms) == len(labels) == len(values) - 1:
+        raise DamagedError("its tensors, forms, sites and singular values differ in number")
+    norm = group.attribute("norm")
+    return assemble_tenpy(tensors, values, forms, labels, 1.0 if norm is None else norm)
+
+
+def _items(node: Node) -> list[Node]:
+    """A list is a group with a length, and one child per position."""
+    return [node[position] for position in range(node.attribute("len"))]
+
+
+def _value(node: Node) -> Any:
+    """None, a number, a string, or a nested list of them."""
+    if node.attribute("type") == "None":
+        return None
+    return [_value(item) for item in _items(node)] if node.is_group else node.value()
+
+
+def _dictionary(node: Node) -> dict[str, int]:
+    if node.attribute("type") == "simple_dict":
+        return {key: node[key].value() for key in node.keys()}  # noqa: SIM118
+    return dict(zip(_value(node["keys"]), _value(node["values"]), strict=True))
+
+
+def _bond_values(node: Node) -> Array | None:
+    if node.attribute("type") == "None":
+        return None
+    if not node.is_group:
+        return node.array()
+    return _dense(node).transpose([_value(node["labels"]).index(leg) for leg in ("vL", "vR")])
+
+
+def _dense(node: Node) -> Array:
+    """A block-sparse tensor as a dense one."""
+    arrays = [block.array() for block in _items(node["blocks"])]
+    positions = node["block_inds"].value()
+    if len(arrays) != len(positions):
+        raise DamagedError(f"{node.name} has {len(arrays)} blocks for {len(positions)} places")
+    blocks = list(zip(positions, arrays, strict=True))
+    edges = [
+        _block_edges(leg, {position[axis]: array.shape[axis] for position, array in blocks})
+        for axis, leg in enumerate(_items(node["legs"]))
+    ]
+    return from_blocks(blocks, edges, node)
+
+
+def _block_edges(leg: Node, sizes: dict[int, int]) -> list[int]:
+    """Where each charge block of a leg starts, and where the last one ends."""
+    layout = leg.attribute("format")
+    if layout == "compact":  # rows of (start, stop, charges…)
+        rows = leg["blockcharges"].value()
+        return [rows[0][0]] + [row[1] for row in rows]
+    if layout != "flat":
+        return list(leg["slices"].value())
+    # Only the charge of each index is kept. A block is as large as its data, or if it has none,
+    # as the run of equal charges.
+    charges, edges = leg["charges"].value(), [0]
+    while (start := edges[-1]) < len(charges):
+        run = len(list(next(itertools.groupby(charges[start:]))[1]))
+        size = sizes.get(len(edges) - 1, run)
+        if not 0 < size <= run:
+            raise DamagedError(f"{leg.name} has charges that do not fit the blocks")
+        edges.append(start + size)
+    return edges

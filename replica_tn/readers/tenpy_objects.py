@@ -1,0 +1,154 @@
+"""States held as TeNPy or Qiskit objects. Neither library is imported: they are told by shape."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.arrays import Chain, from_site_arrays, from_vector, numeric, with_factor
+
+_ZERO_LABELS = ("up", "empty", "0")
+
+
+def comes_from(obj: object, package: str, name: str | None = None) -> bool:
+    """Whether ``obj`` is an instance of a class of ``package``: any, or the one called ``name``."""
+    classes = (c for c in type(obj).__mro__ if name in (None, c.__name__))
+    return any(c.__module__.split(".")[0] == package for c in classes)
+
+
+def from_tenpy(psi: Any) -> Chain:
+    """A finite ``tenpy.networks.mps.MPS``."""
+    check_tenpy_boundary(psi.bc)
+    stored = [psi.get_B(site, form=None) for site in range(psi.L)]
+    tensors = [(tensor.to_ndarray(), tensor.get_leg_labels()) for tensor in stored]
+    values = [
+        bond.transpose(["vL", "vR"]).to_ndarray() if hasattr(bond, "to_ndarray") else bond
+        for bond in map(psi.get_SL, range(psi.L))
+    ]
+    return assemble_tenpy(tensors, values, psi.form, [s.state_labels for s in psi.sites], psi.norm)
+
+
+def check_tenpy_boundary(boundary: object) -> None:
+    """Refuse infinite states, and segments, which TeNPy also calls finite."""
+    if boundary != "finite":
+        raise ValueError(f"this TeNPy MPS has bc={boundary!r}, but a finite MPS is needed")
+
+
+def assemble_tenpy(
+    tensors: Sequence[tuple[Array, Sequence[object]]],
+    singular_values: Sequence[Any],
+    forms: Sequence[Sequence[float] | None],
+    state_labels: Sequence[Mapping[str, int]],
+    norm: complex,
+) -> Chain:
+    """A TeNPy state from its parts, each given per site, whether from an object or a file.
+
+    A form (νL, νR) says that the tensor holds S^νL on its left and S^νR on its right, so the bond
+    before site i still lacks S^(1 − νR[i−1] − νL[i]).
+    """
+    arrays = []
+    for site, ((tensor, legs), labels) in enumerate(zip(tensors, state_labels, strict=True)):
+        if sorted(map(str, legs)) != ["p", "vL", "vR"]:
+            raise ValueError(
+                f"site {site} has the legs {list(legs)}, as in an operator or a purification, "
+                "but a pure state has vL, p and vR"
+            )
+        tensor = tensor.transpose([list(legs).index(leg) for leg in ("vL", "p", "vR")])
+        tensor = tensor[:, _basis_order(labels, tensor.shape[1], site)]
+        pair = (forms[site - 1], forms[site])
+        if site and (pair[0] is None) != (pair[1] is None):
+            raise ValueError(
+                f"site {site} mixes canonical and unknown forms: call canonical_form()"
+            )
+        if site and pair[0] and pair[1] and (power := 1 - pair[0][1] - pair[1][0]):
+            tensor = _times_schmidt_values(tensor, singular_values[site], power, site)
+        arrays.append(tensor)
+    if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
+        raise ValueError("this TeNPy MPS has outer bonds, as in a segment, but must be finite")
+    return _with_norm(from_site_arrays(arrays, "lpr"), norm)
+
+
+def _with_norm(chain: Chain, norm: Any) -> Chain:
+    """``psi.norm`` is kept apart from the tensors, and imaginary time drives it out of float64."""
+    if np.ndim(norm) or isinstance(norm, str | None):
+        raise TypeError(f"its norm must be a number, not {norm!r}")
+    if not 0 < (size := abs(norm)) < math.inf:
+        return with_factor(chain, math.nan)
+    phase = cmath.exp(1j * cmath.phase(norm)) if norm.imag else (1 if norm.real > 0 else -1)
+    return with_factor(chain, math.log10(size), phase)
+
+
+def _basis_order(labels: Mapping[str, int], dimension: int, site: int) -> list[int]:
+    """Charges reorder the local basis. Up, or empty, is |0⟩."""
+    if dimension != 2:
+        raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
+    for name in _ZERO_LABELS:
+        if labels.get(name) in (0, 1):
+            return [int(labels[name]), 1 - int(labels[name])]
+    raise ValueError(
+        f"site {site} has the state labels {sorted(labels)}: "
+        "one must be 'up', 'empty' or '0', to say which state is |0⟩"
+    )
+
+
+def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -> Array:
+    if np.ndim(values) == 2 and power == 1:  # DMRG's mixer leaves a full matrix
+        return np.tensordot(values, tensor, 1)
+    if np.shape(values) != (len(tensor),):
+        raise ValueError(
+            f"mismatched bonds: the singular values before site {site} do not fit its left bond "
+            f"of dimension {len(tensor)}: call canonical_form()"
+        )
+    values = numeric(values, f"the singular values before site {site}")
+    factors = np.power(values, power, out=np.zeros_like(values), where=values > 0)
+    return np.asarray(factors[:, None, None] * tensor)
+
+
+def is_aer(obj: object) -> bool:
+    """Whether ``obj`` is the (gammas, lambdas) of Aer's ``save_matrix_product_state``."""
+    if not (isinstance(obj, list | tuple) and len(obj) == 2):
+        return False
+    gammas, lambdas = obj
+    return (
+        _is_list(gammas)
+        and _is_list(lambdas)
+        and len(gammas) > 0
+        and all(_is_list(pair) and len(pair) > 0 for pair in gammas)
+        and all(isinstance(m, np.ndarray) and m.ndim == 2 for pair in gammas for m in pair)
+        and all(np.ndim(values) == 1 for values in lambdas)
+    )
+
+
+def _is_list(obj: object) -> bool:
+    return isinstance(obj, list | tuple) or (isinstance(obj, np.ndarray) and obj.ndim > 0)
+
+
+def from_aer(obj: Any) -> Chain:
+    """Aer's Γ λ Γ λ … Γ. Entry j is qubit j, as two matrices or as one array (2, left, right)."""
+    gammas, lambdas = obj
+    if len(lambdas) != len(gammas) - 1:
+        raise ValueError(f"{len(gammas)} gammas need {len(gammas) - 1} lambdas, not {len(lambdas)}")
+    tensors = [
+        numeric(pair, f"the tensor at site {j}").swapaxes(0, 1) for j, pair in enumerate(gammas)
+    ]
+    for site, values in enumerate(lambdas):
+        if len(values) != tensors[site].shape[2]:
+            raise ValueError(
+                f"mismatched bonds: site {site} has a right bond of dimension "
+                f"{tensors[site].shape[2]}, but {len(values)} lambdas"
+            )
+        tensors[site] = tensors[site] * numeric(values, f"the lambdas after site {site}")
+    return from_site_arrays(tensors, "lpr")
+
+
+def from_statevector(obj: Any) -> Chain:
+    """A Qiskit ``Statevector``, which is little-endian: its qubit j becomes site j."""
+    for site, dimension in enumerate(obj.dims()):
+        if dimension != 2:
+            raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
+    return from_vector(np.asarray(obj.data).reshape(obj.dims()).T.ravel())

@@ -1,0 +1,139 @@
+"""Figures. They are built without pyplot, so they need no screen and change no global state."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from replica_tn.api.twirling import twirl
+from replica_tn.commutant.weights import Weights, haar_weights
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.results.twirled import AnyTwirl
+from replica_tn.results.two_copies import Twirl
+from replica_tn.support.atomic import atomic_write, check_writable
+
+if TYPE_CHECKING:
+    from replica_tn.api.orders import OrderComparison
+    from replica_tn.results.sampled import SampledTwirl
+
+# Lightness, line and marker all differ, so the curves can be told apart in greyscale.
+_STATE: dict[str, Any] = {"color": "#0b3d91", "marker": "o", "markersize": 4, "zorder": 3}
+_HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--", "label": "Haar"}
+_GAUSSIAN: dict[str, Any] = {"color": "#777777", "linestyle": ":", "label": "Gaussian"}
+_SMALLEST_SECTOR = 1e-8
+_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+
+def check_picture_path(path: Path) -> None:
+    """Fail now, and not after the work, if no picture can be saved at ``path``."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"the picture {path} must end in one of {', '.join(_SUFFIXES)}")
+    check_writable(path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Save in the format that the name ends in."""
+    with atomic_write(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+
+
+def plot_twirl(twirled: AnyTwirl, label: str, reference: str | None = None) -> Figure:
+    """The Page curve, and for two copies the sectors, beside those of Gaussian and Haar states."""
+    n, copies, parity = twirled.n_qubits, twirled.copies, twirled._has_parity(reference)
+    figure = Figure(figsize=(9 if copies == 2 else 5, 3.4), layout="constrained")
+    page = figure.add_subplot(1, 2 if copies == 2 else 1, 1)
+    page.plot(twirled.page_curve(), label=label, markevery=max(1, n // 40), **_STATE)
+    page.plot(twirled._haar(parity).page_curve(), **_HAAR)
+    page.plot(twirl(RandomMPS(n, 1, parity=True), copies=copies).page_curve(), **_GAUSSIAN)
+    page.set(xlabel="block size $m$", ylabel=f"annealed Rényi-{copies} entropy (bits)")
+    page.set_title("Page curve after the twirl")
+    page.legend(loc="lower center")
+    if isinstance(twirled, Twirl):
+        _draw_sectors(figure.add_subplot(1, 2, 2), _sectors(twirled._source), None, label, parity)
+    return figure
+
+
+def plot_sampled(sampled: SampledTwirl, label: str, reference: str) -> Figure:
+    """Sampled sectors with their error bars."""
+    figure = Figure(figsize=(5, 3.4), layout="constrained")
+    axes = figure.subplots()
+    _draw_sectors(axes, sampled.sectors, sampled.sectors_error, label, reference == "parity")
+    return figure
+
+
+def _sectors(weights: Weights) -> Any:
+    """As floats, where those too small to draw may underflow."""
+    return np.array([float(ball) for ball in weights.evaluate(weights.sectors)])
+
+
+def _draw_sectors(axes: Axes, sectors: Any, errors: Any, label: str, parity: bool) -> None:
+    n = len(sectors) // 2
+    offsets, haar = np.arange(-n, n + 1), _sectors(haar_weights(n, parity))
+    shown, shown_haar = sectors > _SMALLEST_SECTOR, haar > _SMALLEST_SECTOR
+    bars = None if errors is None else errors[shown]
+    axes.errorbar(offsets[shown], sectors[shown], bars, linestyle="none", label=label, **_STATE)
+    axes.plot(offsets[shown_haar], haar[shown_haar], marker="x", markersize=4, **_HAAR)
+    axes.plot([0], [1], "s", markersize=8, fillstyle="none", color="#777777", label="Gaussian")
+    axes.set(yscale="log", xlabel="sector $p - N$", ylabel="probability $q_p$", title="Sectors")
+    axes.legend(loc="lower center")
+
+
+def plot_scan(rows: Sequence[dict[str, Any]]) -> Figure:
+    """Each N against χ. With a single χ, against N."""
+    across, fixed = "bond_dim", "n_qubits"
+    if len({row[across] for row in rows}) == 1:
+        across, fixed = fixed, across
+    symbols = {"bond_dim": r"$\chi$", "n_qubits": "$N$"}
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    entropy, ipr, potential = figure.subplots(1, 3)
+    groups = sorted({row[fixed] for row in rows})
+    for position, (value, marker) in enumerate(zip(groups, itertools.cycle("osD^v<>"))):
+        points = sorted((row for row in rows if row[fixed] == value), key=lambda row: row[across])
+        x = [np.log2(float(min(row[across], 2**1000))) for row in points]
+        shade = colormaps["viridis"](0.85 * position / max(1, len(groups) - 1))
+        style = {"marker": marker, "color": shade, "label": f"{symbols[fixed]} = {value}"}
+        entropy.plot(x, [row["half_chain_entropy"] / row["n_qubits"] for row in points], **style)
+        for axes, name in ((ipr, "ipr_deviation"), (potential, "frame_potential_deviation")):
+            values = [abs(row[name]) or np.nan for row in points]
+            axes.plot(x, values, **style)
+            axes.set(yscale="log" if np.isfinite(values).any() else axes.get_yscale())
+    labels = ("half-chain entropy per qubit", "IPR deviation", "frame potential deviation")
+    for axes, label in zip((entropy, ipr, potential), labels, strict=True):
+        axes.set(xlabel=rf"$\log_2$ {symbols[across]}", ylabel=label)
+    entropy.legend()
+    return figure
+
+
+def plot_orders(comparison: OrderComparison) -> Figure:
+    """Flops, memory and time of each order."""
+    orders = comparison.orders
+    figure = Figure(figsize=(11, 1.4 + 0.35 * len(orders)), layout="constrained")
+    figure.suptitle(comparison.source)
+    panels = figure.subplots(1, 3, sharey=True)
+    columns = {"flops": "flops", "peak_memory": "peak memory (bytes)", "time": "run time (s)"}
+    for axes, (name, label) in zip(panels, columns.items(), strict=True):
+        for position, order in enumerate(orders):
+            if value := getattr(order, name):
+                ran = order.time is not None
+                axes.plot(
+                    min(value, 1e100),
+                    position,
+                    fillstyle="full" if ran else "none",
+                    **_STATE | {"markersize": 7},
+                )
+            else:
+                where = axes.get_yaxis_transform()
+                axes.text(0.03, position, "not run", transform=where, va="center", color="#555555")
+        axes.set(xscale="log" if axes.lines else "linear", xlabel=label)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.grid(axis="y", linestyle=":")
+    panels[0].set_yticks(range(len(orders)), [order.name for order in orders])
+    panels[0].set_ylim(len(orders) - 0.5, -0.5)
+    return figure

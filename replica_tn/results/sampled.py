@@ -1,0 +1,143 @@
+"""The twirl of an MPS of large bond dimension, estimated from Bell samples of two copies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from replica_tn.commutant.automaton import pairing_sign
+from replica_tn.commutant.sectors import bell_step
+from replica_tn.commutant.weights import Weights, haar_weights
+from replica_tn.engines.sampler import bell_samples
+from replica_tn.errors import checked_choice, checked_int
+from replica_tn.numerics.balls import DEFAULT_BITS, precision
+from replica_tn.operators.base import BoundaryOperator
+from replica_tn.operators.quantifiers import FAF
+from replica_tn.readers.objects import canonical_state, unrotated
+from replica_tn.results.average import REFERENCES, check_operator
+from replica_tn.support.machine import require_memory
+from replica_tn.support.seeds import Estimate, SeedLike, seed_sequence
+
+MAX_SAMPLED_DEGREE = 8
+"""w_n is the mean of a polynomial of degree n in p. Higher ones rest on rare sectors."""
+
+
+def sample_twirl(
+    psi: object,
+    shots: int = 10_000,
+    seed: SeedLike = None,
+    *,
+    progress: bool | None = None,
+    executor: Any = None,
+) -> SampledTwirl:
+    """Estimate the sectors from ``shots`` perfect Bell samples, at N χ³ each.
+
+    A given seed gives the same result on any ``executor``.
+    """
+    shots, root = checked_int("shots", shots, 2), seed_sequence(seed)
+    state = canonical_state(unrotated(psi))
+    n = state.n_qubits
+    require_memory(shots * (2 * n + 64), f"{shots:,} shots", "Take fewer, with several seeds.")
+    outcomes = bell_samples(state.tensors, shots, root, progress, executor)
+    table = np.array([[bell_step(sigma, bell) for bell in range(4)] for sigma in (1, -1)])
+    sector, sigma = np.zeros(shots, int), np.ones(shots, int)
+    for bells in outcomes.T:
+        added, sigma = table[(1 - sigma) // 2, bells].T
+        sector += added
+    return SampledTwirl(n, shots, np.bincount(sector, minlength=2 * n + 1), state.has_parity)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledTwirl:
+    """The sectors of a twirled state, and what follows from them, with standard errors."""
+
+    n_qubits: int
+    shots: int
+    _counts: NDArray[np.int64] = field(repr=False)
+    _has_parity: bool = field(repr=False)
+
+    @property
+    def sectors(self) -> NDArray[np.float64]:
+        """The unbiased estimate of q_p for p = 0…2N."""
+        return self._counts / self.shots
+
+    @property
+    def sectors_error(self) -> NDArray[np.float64]:
+        """One standard error of each sector.
+
+        A sector that was never drawn gets about 1 / shots, unless symmetry forbids it.
+        """
+        smoothed = (self._counts + 1) / (self.shots + 2)
+        return np.where(self._allowed, np.sqrt(smoothed * (1 - smoothed) / self.shots), 0.0)
+
+    @property
+    def faf(self) -> Estimate:
+        """The fermionic antiflatness, 2 E[(p − N)²]."""
+        return self.expect(FAF())
+
+    def expect(self, operator: BoundaryOperator) -> Estimate:
+        """The average of an operator of degree 8 or less, such as FAF or the purity of 4 qubits.
+
+        Larger purities, the IPR and the frame potential are exponentially small, and are refused.
+        """
+        check_operator(operator, 2)
+        spread = self._counts + self._made_up_shot()
+        drawn = np.flatnonzero(spread)
+        with precision(DEFAULT_BITS):
+            sectors = (_OneSector(self.n_qubits, int(p), operator) for p in drawn)
+            values = np.array([float(operator._average(sector)) for sector in sectors])
+        mean = float(values @ self._counts[drawn] / self.shots)
+        variance = (values - mean) ** 2 @ spread[drawn] / (self.shots - 1)
+        return Estimate(mean, math.sqrt(variance / self.shots))
+
+    def trace_distance(self, reference: str = "haar") -> Estimate:
+        """½ Σ_p |q_p − q_p^Haar|. Noise biases it upwards, so its error is ½ Σ_p σ_p, a bound."""
+        parity = checked_choice("reference", reference, REFERENCES) == "parity"
+        with precision(DEFAULT_BITS):
+            haar = np.array([float(q) for q in haar_weights(self.n_qubits, parity).sectors()])
+        # Sectors that were never drawn hold about 1 / shots together, not each.
+        error = self.sectors_error[self._counts > 0].sum() + 1 / self.shots
+        return Estimate(float(np.abs(self.sectors - haar).sum() / 2), float(error / 2))
+
+    def _made_up_shot(self) -> NDArray[np.float64]:
+        """What a branch of the state that was too light to be drawn may add to the error.
+
+        Its shots could lie as far out as those of two opposite Gaussian states, whose p − N has
+        the largest variance, N. Five standard deviations of that are kept.
+        """
+        squares = (np.arange(2 * self.n_qubits + 1) - self.n_qubits) ** 2 / self.n_qubits
+        shares = np.exp(-squares / 2) * (self._allowed & (squares <= 25))
+        return np.asarray(shares / shares.sum())
+
+    @property
+    def _allowed(self) -> NDArray[np.bool_]:
+        """Two copies of a pure state are symmetric, and with parity they share it."""
+        offset = (np.arange(2 * self.n_qubits + 1) - self.n_qubits) % 4
+        return np.asarray(offset <= (0 if self._has_parity else 1))
+
+
+@dataclass(frozen=True)
+class _OneSector(Weights):
+    """The weights w_n = s_n K_n(p) of the single sector p, from which any state's are mixed."""
+
+    n_qubits: int
+    sector: int
+    operator: BoundaryOperator
+
+    def up_to(self, degree: int) -> list[arb]:
+        if degree > MAX_SAMPLED_DEGREE or not self.operator._is_linear:
+            raise ValueError(
+                f"sampling cannot resolve {self.operator!r}, which rests on rare sectors: it "
+                f"offers linear operators up to degree {MAX_SAMPLED_DEGREE}. Use rt.twirl."
+            )
+        plus, minus = self.sector, 2 * self.n_qubits - self.sector
+        return [
+            arb(pairing_sign(n))
+            * sum((-1) ** j * math.comb(plus, n - j) * math.comb(minus, j) for j in range(n + 1))
+            for n in range(degree + 1)
+        ]

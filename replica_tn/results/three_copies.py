@@ -1,0 +1,176 @@
+"""The result of a three-copy twirl."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from flint import acb, arb
+from numpy.typing import NDArray
+
+from replica_tn.commutant.triples import Simplex
+from replica_tn.commutant.weights import FloatWeights
+from replica_tn.engines.transfer.three_copies import Overlaps, ensemble_overlaps, operator_overlaps
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision
+from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
+from replica_tn.operators.base import BoundaryOperator, real_average
+from replica_tn.operators.purity import Purity, block_purities
+from replica_tn.operators.quantifiers import IPR, FramePotential
+from replica_tn.results.average import Average, check_operator, small_difference
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeCopyTwirl(Average):
+    """E_U[(U ρ U†)^⊗3], averaged over all Gaussian unitaries U, in floating point.
+
+    After compression by ``max_bond``, ``error_bound`` = √(1 − fidelity³) bounds its trace distance
+    from the twirl of the exact state. It controls no relative error.
+    """
+
+    n_qubits: int
+    method: str
+    _overlaps: Overlaps = field(repr=False)
+    reference: str = field(default="haar", repr=False)
+    fidelity: float = field(default=1.0, repr=False)
+    error_bound: float = field(default=0.0, repr=False)
+    # (the default reference's overlaps, the excess over them), where the method gives them apart
+    _split: tuple[Overlaps, Overlaps] | None = field(default=None, repr=False)
+    copies: int = field(default=3, init=False)
+
+    @property
+    def coefficients(self) -> NDArray[Any]:
+        """α[a, b, c] = Tr[Υ† ρ^⊗3] for Υ = ``pairing_mpo(N, (a, b, c))``; zero past a + b + c = 2N.
+
+        The twirled state is Σ α Υ. The error is relative to the norm of α, not to each entry.
+        """
+        values = self._overlaps.values
+        result = np.zeros((2 * self.n_qubits + 1,) * 3, values.dtype)
+        result[Simplex(self.n_qubits).counts] = values.conj() * 2 ** (-1.5 * self.n_qubits)
+        return result
+
+    def deviation(self, operator: BoundaryOperator, reference: str | None = None) -> float:
+        """value / Haar value − 1. A warning says so if it is not far above its own error."""
+        return small_difference(
+            self._deviation(operator, reference), f"the deviation of {operator!r}"
+        )
+
+    def deviation_error(self, operator: BoundaryOperator, reference: str | None = None) -> float:
+        """The estimated round-off error of `deviation`."""
+        return float(self._deviation(operator, reference).rad())
+
+    def trace_distance_bound(self, reference: str | None = None) -> float:
+        """An upper bound on ½ ‖twirled state − Haar moment‖₁: half the root of the FP deviation.
+
+        That is ‖·‖₁ ≤ √rank ‖·‖₂, where the rank is that of the Haar moment.
+        """
+        parity = self._has_parity(reference)
+        # A state without parity also fills the part of the symmetric subspace outside that rank.
+        dimension = 2 ** (self.n_qubits - 1) if parity and self.reference == "parity" else 0
+        rank = 2 * math.comb(dimension + 2, 3) or math.comb(2**self.n_qubits + 2, 3)
+        with precision(DEFAULT_BITS):
+            square = _squared_norm(self._against(parity)[1]) * power_of_two(-3 * self.n_qubits)
+            return min(1.0, float((rank * square).abs_upper().sqrt() / 2))
+
+    def page_curve(self) -> NDArray[np.float64]:
+        """The annealed Rényi-3 entropy −½ log2 E[Tr ρ_m³] of the first m = 0…N qubits, in bits.
+
+        Tr ρ_m³ = 4^−m Σ_n W_n C(2m, n) / C(2N, n), as for two copies, where W_n is the sum of
+        s_a s_b s_c Tr[Υ_abc ρ^⊗3] over a + b + c = n.
+        """
+        with precision(DEFAULT_BITS):
+            *inner, _ = block_purities(cyclic_weights(self.n_qubits, self._overlaps))
+            entropies = [(m - log2(purity)) / 2 for m, purity in enumerate(inner)]
+        return np.array([*(small_difference(s, "an entropy") for s in entropies), 0.0])
+
+    def _deviation(self, operator: BoundaryOperator, reference: str | None) -> arb:
+        check_operator(operator, 3)
+        parity = self._has_parity(reference)
+        haar, excess = self._against(parity)
+        with precision(DEFAULT_BITS):
+            if not isinstance(operator, FramePotential):
+                denominator, numerator = self._traces(operator, haar, excess)
+                if 0 in denominator:
+                    raise ValueError(
+                        f"the Haar value of {operator!r} is zero, so it has no deviation"
+                    )
+                return numerator / denominator
+            if parity and self.reference != "parity":
+                return _squared_norm(self._overlaps) / _squared_norm(haar) - 1
+            # Within the Haar moment's support, the excess is orthogonal to it.
+            return _squared_norm(excess) / _squared_norm(haar)
+
+    def _against(self, parity: bool) -> tuple[Overlaps, Overlaps]:
+        """The reference's overlaps, and the excess over them."""
+        if self._split is not None and parity == (self.reference == "parity"):
+            return self._split
+        own, haar = self._overlaps, haar_overlaps(self.n_qubits, parity)
+        return haar, Overlaps(own.values - haar.values, own.errors + haar.errors)
+
+    def _traces(self, operator: BoundaryOperator, *states: Overlaps) -> list[arb]:
+        """Tr[B · state] = 8^−N Σ (Tr[B Υ] / √M) conj(u)."""
+        # A user's operator may change between calls, so only the package's own are remembered.
+        find = _remembered_overlaps if type(operator) in (IPR, Purity) else _boundary_overlaps
+        boundary, exponent = find(operator, self.n_qubits)
+        boundary, taken = strip_exponent(boundary)
+        scale, moduli = power_of_two(exponent + taken - 3 * self.n_qubits), np.abs(boundary)
+        traces = []
+        for values, errors in states:
+            rounding = 4e-16 * math.sqrt(self.n_qubits)  # of the operator's overlaps
+            error = float(np.sum(moduli * (errors + rounding * np.abs(values))))
+            value = complex(np.sum(boundary * values.conj()))
+            traces.append(scale * real_average(acb(arb(value.real, error), arb(value.imag, error))))
+        return traces
+
+    def _average(self, operator: BoundaryOperator) -> arb:
+        if isinstance(operator, FramePotential):
+            return _squared_norm(self._overlaps) * power_of_two(-3 * self.n_qubits)
+        return self._traces(operator, self._overlaps)[0]
+
+    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        with precision(DEFAULT_BITS):
+            return list(compute())
+
+    def _haar(self, parity: bool) -> ThreeCopyTwirl:
+        haar = self._against(parity)[0]
+        nothing = Overlaps(*np.zeros((2, len(haar.values))))
+        name = "parity" if parity else "haar"
+        return ThreeCopyTwirl(self.n_qubits, "transfer", haar, name, _split=(haar, nothing))
+
+
+def _boundary_overlaps(operator: BoundaryOperator, n_qubits: int) -> tuple[Array, int]:
+    return operator_overlaps(operator._tensors(n_qubits))
+
+
+_remembered_overlaps = functools.lru_cache(maxsize=1)(_boundary_overlaps)
+
+
+@functools.lru_cache(maxsize=2)
+def haar_overlaps(n_qubits: int, parity: bool) -> Overlaps:
+    """The overlaps of the Haar moment."""
+    return ensemble_overlaps(RandomMPS(n_qubits, 2**n_qubits, parity), False)[0]
+
+
+def cyclic_weights(n_qubits: int, overlaps: Overlaps) -> FloatWeights:
+    """W_n, which add up to 4^N for pure states."""
+    simplex = Simplex(n_qubits)
+    a, b, c = simplex.counts
+    roots, signs = simplex.root_multinomials(), 1 - 2 * ((a // 2 + b // 2 + c // 2) % 2)
+    terms = (signs * overlaps.values.real, overlaps.errors)
+    return FloatWeights(n_qubits, *(Scaled.of(np.bincount(a + b + c, roots * t)) for t in terms))
+
+
+def _squared_norm(overlaps: Overlaps) -> arb:
+    """Σ |u|², with its error."""
+    norm, error = (_norm(part) for part in overlaps)
+    ball = arb(norm, error)
+    return ball * ball
+
+
+def _norm(values: Array) -> arb:
+    scaled, exponent = strip_exponent(np.abs(values))
+    return math.sqrt(np.sum(scaled * scaled)) * power_of_two(exponent)

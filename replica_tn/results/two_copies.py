@@ -1,0 +1,200 @@
+"""The result of a two-copy twirl."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from replica_tn.commutant import sectors
+from replica_tn.commutant.automaton import pairing_sign
+from replica_tn.commutant.weights import FloatWeights, Weights, haar_weights
+from replica_tn.errors import AccuracyWarning, TooLargeError
+from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
+from replica_tn.operators.base import BoundaryOperator
+from replica_tn.operators.purity import block_purities
+from replica_tn.results.average import Average, small_difference
+
+MAX_EXACT_QUBITS = 1000
+
+_SECTOR_ERROR = 1e-8  # the most that the bound on their round-off may be without a warning
+
+
+@dataclass(frozen=True)
+class _Capped(Weights):
+    """Weights that refuse to go past ``max_degree``."""
+
+    n_qubits: int
+    source: Weights
+    max_degree: int
+
+    def up_to(self, degree: int) -> list[arb]:
+        self.require(degree)
+        return self.source.up_to(degree)
+
+    def require(self, degree: int) -> None:
+        if degree > self.max_degree:
+            raise ValueError(
+                f"this needs the weights up to degree {degree}, "
+                f"but the twirl was made with max_degree={self.max_degree}"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Twirl(Average):
+    """E_U[(U ρ U†)^⊗2] = Σ_n α_n Υ_n, averaged over all Gaussian unitaries U.
+
+    After compression by ``max_bond``, ``fidelity`` is |⟨ψ|ψ_compressed⟩|², and ``error_bound``
+    = √(1 − fidelity²) bounds the error of ½ Σ_p |q_p|, of the trace distance, and of each
+    sector. It does not control relative errors: not those of the weights, purities, IPR or
+    frame potential, nor their deviations.
+    """
+
+    n_qubits: int
+    method: str
+    max_degree: int
+    _source: Weights = field(repr=False)
+    reference: str = "haar"
+    fidelity: float = 1.0
+    error_bound: float = 0.0
+    copies: int = field(default=2, init=False)
+
+    def __repr__(self) -> str:
+        details = [f"n_qubits={self.n_qubits}", f"method={self.method!r}"]
+        if self.max_degree < 2 * self.n_qubits:
+            details.append(f"max_degree={self.max_degree}")
+        if self.error_bound:
+            details.append(f"fidelity={self.fidelity:.12g}, error_bound={self.error_bound:.3g}")
+        return f"Twirl({', '.join(details)})"
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """w_n = Σ_{|S|=n} |⟨γ_S⟩|² for n = 0…2N, or up to ``max_degree``."""
+        return _floats(self._evaluate(self._all_weights), "w", "log2_weights")
+
+    @property
+    def log2_weights(self) -> NDArray[np.float64]:
+        """log2 w_n, with −inf for a zero."""
+        return self._logarithms(self._all_weights)
+
+    @property
+    def alpha(self) -> NDArray[np.float64]:
+        """The paper's α_n = Tr[Υ_n ρ^⊗2] = s_n 2^−N C(2N, n)^−1/2 w_n."""
+
+        def compute() -> list[arb]:
+            weights = self._all_weights()
+            terms = enumerate(zip(weights, binomials(2 * self.n_qubits, len(weights)), strict=True))
+            scale = power_of_two(-self.n_qubits)
+            return [pairing_sign(n) * scale * w / total.sqrt() for n, (w, total) in terms]
+
+        return _floats(self._evaluate(compute), "alpha", "log2_weights")
+
+    @property
+    def sectors(self) -> NDArray[np.float64]:
+        """The probabilities q_p of the sectors p = 0…2N. For a state their error is absolute."""
+        balls = self._evaluate(self._all_sectors)
+        if (error := max(float(ball.rad()) for ball in balls)) > _SECTOR_ERROR:
+            message = f"the sectors may be off by {error:.0e}, and any below that are given as zero"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return _floats(balls, "q", "log2_sectors")
+
+    @property
+    def log2_sectors(self) -> NDArray[np.float64]:
+        """log2 q_p of an ensemble, with −inf for a zero."""
+        if isinstance(self._source, FloatWeights):
+            raise ValueError(
+                "these sectors are known to absolute accuracy only, so the small ones have no "
+                "reliable logarithm: use sectors"
+            )
+        return self._logarithms(self._all_sectors)
+
+    def exact_weights(self) -> list[Fraction]:
+        """An ensemble's w_n as exact rationals."""
+        if self.n_qubits > MAX_EXACT_QUBITS:
+            raise TooLargeError(
+                f"exact weights are limited to n_qubits ≤ {MAX_EXACT_QUBITS}, since their digits "
+                "grow with N: use log2_weights"
+            )
+        return self._source.exact(self.max_degree)
+
+    def page_curve(self) -> NDArray[np.float64]:
+        """The annealed Rényi-2 entropy −log2 E[Tr ρ_m²] of the first m = 0…N qubits, in bits.
+
+        It is symmetric about N/2 only with definite parity: the odd strings on the last qubits
+        carry a Jordan-Wigner string, and those on the first do not.
+        """
+        curve = self._evaluate(lambda: [-log2(purity) for purity in block_purities(self._capped)])
+        return np.array([float(entropy) for entropy in curve])
+
+    def trace_distance(self, reference: str | None = None) -> float:
+        """½ ‖twirled state − Haar moment‖₁ = ½ Σ_p |q_p − q_p^Haar|."""
+        haar, degree = self._haar(self._has_parity(reference)), 2 * self.n_qubits
+        self._capped.require(degree)
+        if self._equals(haar):
+            return 0.0
+        (ball,) = self._evaluate(
+            lambda: [sectors.trace_distance(self._source.up_to(degree), haar._source.up_to(degree))]
+        )
+        return small_difference(ball, "the trace distance")
+
+    @property
+    def _capped(self) -> _Capped:
+        return _Capped(self.n_qubits, self._source, self.max_degree)
+
+    def _all_weights(self) -> list[arb]:
+        weights = self._source.up_to(self.max_degree)
+        if isinstance(self._source, FloatWeights):
+            _warn_of_lost_digits(weights)
+        return weights
+
+    def _all_sectors(self) -> list[arb]:
+        self._capped.require(2 * self.n_qubits)
+        return self._source.sectors()
+
+    def _logarithms(self, compute: Callable[[], list[arb]]) -> NDArray[np.float64]:
+        zero = [ball.mid().is_zero() for ball in self._evaluate(compute)]
+        logs = self._evaluate(
+            lambda: [
+                arb(0) if skip else log2(ball) for ball, skip in zip(compute(), zero, strict=True)
+            ]
+        )
+        return np.where(zero, -np.inf, [float(ball) for ball in logs])
+
+    def _average(self, operator: BoundaryOperator) -> arb:
+        return operator._average(self._capped)
+
+    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        return self._source.evaluate(compute)
+
+    def _haar(self, parity: bool) -> Twirl:
+        return closed_form(haar_weights(self.n_qubits, parity))
+
+    def _equals(self, haar: Average) -> bool:
+        return isinstance(haar, Twirl) and self._source == haar._source
+
+
+def closed_form(weights: Weights) -> Twirl:
+    """The twirl of a reference ensemble."""
+    return Twirl(weights.n_qubits, "closed form", 2 * weights.n_qubits, weights)
+
+
+def _warn_of_lost_digits(weights: Sequence[arb]) -> None:
+    """Name a weight that is clearly not zero, but so small by cancellation that it lacks digits."""
+    for degree, weight in enumerate(weights):
+        if 7 < weight.rel_accuracy_bits() < 27:
+            warnings.warn(
+                f"w_{degree} is small by cancellation, and has only about "
+                f"{weight.rel_accuracy_bits() * 3 // 10} correct digits",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def _floats(balls: Sequence[arb], symbol: str, instead: str) -> NDArray[np.float64]:
+    return np.array([to_float(ball, f"{symbol}_{n}", instead) for n, ball in enumerate(balls)])

@@ -1,0 +1,115 @@
+"""The replica network: copies of the state, closed by one MPO.
+
+    ket, copy 0   ──●──●──●──
+    ket, copy 1   ──●──●──●──      tags: INPUT, KET or BRA, COPY0, COPY1, …
+                    ║  ║  ║
+    degree ─────────■──■──■        tags: PAIRING or BOUNDARY
+                    ║  ║  ║
+    bra, copy 0   ──●──●──●──      every tensor also has the tag I0, I1, … of its site
+    bra, copy 1   ──●──●──●──
+
+For the random MPS, the averaged MPO stands in for all copies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from replica_tn.commutant.pairing import COUNTER
+from replica_tn.ensembles.random_mps import RandomMPS, moment_tensors
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.objects import canonical_state
+from replica_tn.states import networks
+from replica_tn.states.balance import balanced
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.states.networks import StateNetwork
+
+Source = RandomMPS | CanonicalMPS | StateNetwork
+"""What is twirled, once it has been read: an ensemble, an open MPS, or any other network."""
+
+
+def read_source(obj: object) -> Source:
+    """Check and copy a user's input. A network that is no open MPS keeps its structure."""
+    if isinstance(obj, Source):
+        return obj
+    if networks.is_quimb(obj):
+        state = networks.read_network(obj)
+        if networks.path_order(state) != list(range(state.n_qubits)):
+            return state
+        return canonicalise(networks.to_chain(state).tensors)
+    return canonical_state(obj)
+
+
+class Node(NamedTuple):
+    """One tensor of the network."""
+
+    array: Array
+    indices: tuple[str, ...]
+    site: int
+    tags: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class InputLayer:
+    """ρ^⊗k, with the open indices k{site}.{copy} and b{site}.{copy}. A chain is normalised."""
+
+    nodes: tuple[Node, ...]
+    n_qubits: int
+    copies: int
+    is_chain: bool
+    is_averaged: bool = False
+
+    @classmethod
+    def of(cls, source: Source, copies: int) -> InputLayer:
+        if isinstance(source, RandomMPS):
+            nodes = _chain_nodes(moment_tensors(source, copies), copies, "m", "kb", "INPUT")
+            return cls(tuple(nodes), source.n_qubits, copies, is_chain=True, is_averaged=True)
+        is_chain = isinstance(source, CanonicalMPS)
+        if isinstance(source, CanonicalMPS):
+            state = networks.from_chain(source.tensors)
+        else:
+            state = balanced(source)
+        # Names are numbered in order of appearance, so that equal shapes give equal networks.
+        names = {index: f"{{side}}{site}" for site, index in enumerate(state.physical)}
+        for index in (index for tensor in state.network for index in tensor.inds):
+            names.setdefault(index, f"{{side}}v{len(names)}")
+        nodes = [
+            Node(
+                tensor.data if side == "k" else tensor.data.conj(),
+                tuple(f"{names[index].format(side=side)}.{copy}" for index in tensor.inds),
+                site,
+                ("INPUT", tag, f"COPY{copy}"),
+            )
+            for site, tensor in zip(state.sites(), state.network, strict=True)
+            for copy in range(copies)
+            for side, tag in (("k", "KET"), ("b", "BRA"))
+        ]
+        return cls(tuple(nodes), source.n_qubits, copies, is_chain)
+
+    def closed_by(self, tensors: Sequence[Array], tag: str, counter: bool = False) -> list[Node]:
+        """Tr[B ρ^⊗k] for the MPO B. With ``counter``, its leftmost bond stays open."""
+        return [*self.nodes, *_chain_nodes(tensors, self.copies, "w", "bk", tag, counter)]
+
+
+def copy_legs(side: str, site: int, copies: int) -> list[str]:
+    """The physical indices of all copies of one site, on the side "k" or "b"."""
+    return [f"{side}{site}.{copy}" for copy in range(copies)]
+
+
+def _chain_nodes(
+    tensors: Sequence[Array], copies: int, bond: str, sides: str, tag: str, counter: bool = False
+) -> list[Node]:
+    """An MPO with one leg per copy. Its upper and lower legs are named by ``sides``."""
+    nodes = []
+    for site, tensor in enumerate(tensors):
+        array = tensor.reshape(*tensor.shape[:2], *[2] * (2 * copies))
+        bonds = [f"{bond}{site}" if site else COUNTER, f"{bond}{site + 1}"]
+        if site == len(tensors) - 1:
+            array, bonds = array[:, 0], bonds[:1]
+        if site == 0 and not counter:
+            array, bonds = array[0], bonds[1:]
+        legs = [leg for side in sides for leg in copy_legs(side, site, copies)]
+        nodes.append(Node(array, (*bonds, *legs), site, (tag,)))
+    return nodes

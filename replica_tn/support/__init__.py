@@ -1,0 +1,1 @@
+"""Plumbing without physics: memory, threads, tasks, progress, files and tables."""
