@@ -8,7 +8,7 @@ from importlib.metadata import version
 import threadpoolctl
 
 from benchmarks import ensemble, large_bond, magic, orders, sweep
-from replica_tn.support.machine import thread_count
+from replica_tn.support.threads import thread_count
 
 NAMES = "baseline large growth orders covariance sampling ensemble three-copies magic".split()  # noqa: SIM905
 

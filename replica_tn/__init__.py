@@ -10,7 +10,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from replica_tn.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from replica_tn.api import *  # noqa: F403

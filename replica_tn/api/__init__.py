@@ -1,5 +1,6 @@
 """The public interface: everything that ``import replica_tn as rt`` offers."""
 
+from replica_tn.api.correlators import covariance_matrix, faf
 from replica_tn.api.montecarlo import monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
@@ -18,7 +19,6 @@ from replica_tn.readers.objects import as_mps
 from replica_tn.results.limits import crossover_bond_dim, thermodynamic_limit
 from replica_tn.results.moments import moment
 from replica_tn.results.sampled import sample_twirl
-from replica_tn.states.covariance import covariance_matrix, faf
 
 __all__ = [
     "FAF",

@@ -18,9 +18,10 @@ from replica_tn.gamps.magic import stabilizer_entropy
 from replica_tn.gamps.state import GAMPS
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import StabilizerPurity
-from replica_tn.results.moments import moment
-from replica_tn.support.parallel import run_in_order, stream
-from replica_tn.support.seeds import Estimate, SeedLike, seed_sequence
+from replica_tn.results.estimate import Estimate
+from replica_tn.results.moments import haar_moment, moment
+from replica_tn.support.parallel import run_in_order
+from replica_tn.support.seeds import SeedLike, seed_sequence, stream
 
 _MAX_TASKS = 1024
 
@@ -127,6 +128,6 @@ def stabilizer_deviation(
     below the quenched one by a term of order 4^−N.
     """
     entropies = monte_carlo(stabilizer_entropy, ensemble, samples, seed, **options)
-    haar = moment(ensemble, copies=4)._haar(ensemble.parity)
+    haar = haar_moment(ensemble.n_qubits, 4, ensemble.parity)
     deviation = -haar.log2_expect(StabilizerPurity()) - float(entropies.mean)
     return Estimate(deviation, float(entropies.error))

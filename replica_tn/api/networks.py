@@ -13,9 +13,10 @@ from replica_tn.engines.network.contract import squared_norm
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS
 from replica_tn.errors import checked_int
 from replica_tn.numerics.mpo import mpo_copies, mpo_tensors
-from replica_tn.sources.layer import InputLayer, Node, Source, copy_legs, read_source
-from replica_tn.states.networks import StateNetwork
-from replica_tn.support.machine import memory_budget
+from replica_tn.sources.base import Source
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.layer import Node, copy_legs
+from replica_tn.support.memory import memory_budget
 
 
 def replica_network(
@@ -29,7 +30,7 @@ def replica_network(
     """
     read = read_source(source)
     if mpo is None:
-        layer = InputLayer.of(read, 2)
+        layer = read.layer(2)
         tensors = counting_tensors(read.n_qubits, 0, checked_max_degree(max_degree, read.n_qubits))
         return _to_quimb(layer.closed_by(tensors, "PAIRING", counter=True), read, 2)
     if max_degree is not None:
@@ -37,7 +38,7 @@ def replica_network(
     tensors = mpo_tensors(mpo)
     if len(tensors) != read.n_qubits:
         raise ValueError(f"the MPO has {len(tensors)} sites, but the state has {read.n_qubits}")
-    layer = InputLayer.of(read, mpo_copies(tensors))
+    layer = read.layer(mpo_copies(tensors))
     tag = "PAIRING" if "PAIRING" in mpo.tags else "BOUNDARY"
     return _to_quimb(layer.closed_by(tensors, tag), read, layer.copies)
 
@@ -48,10 +49,10 @@ def input_layer(source: object, copies: int = 2) -> qtn.TensorNetwork:
     It has the open indices of a k-copy MPO: ``k0, k1, …`` and ``b0, b1, …``, of dimension 2^k.
     """
     copies = checked_int("copies", copies, 1, MAX_COPIES)
+    if isinstance(source, RandomMPS):
+        return source.moment_mpo(copies)
     read = read_source(source)
-    if isinstance(read, RandomMPS):
-        return read.moment_mpo(copies)
-    layer = InputLayer.of(read, copies)
+    layer = read.layer(copies)
     fuse = np.eye(2**copies).reshape(-1, *[2] * copies)
     fusers = [
         Node(fuse, (f"{side}{site}", *copy_legs(side, site, copies)), site, ("INPUT", "FUSE"))
@@ -65,7 +66,7 @@ def _to_quimb(nodes: Sequence[Node], source: Source, copies: int) -> qtn.TensorN
     network = qtn.TensorNetwork(
         [qtn.Tensor(node.array, node.indices, (*node.tags, f"I{node.site}")) for node in nodes]
     )
-    if isinstance(source, StateNetwork):  # an open MPS and the ensemble are normalised already
-        norm = squared_norm(InputLayer.of(source, 1), memory_budget())
+    if not source.is_chain:  # an open MPS and the ensemble are normalised already
+        norm = squared_norm(source.layer(1), memory_budget())
         network.exponent = -copies * float(norm.log2()[0]) * math.log10(2)
     return network

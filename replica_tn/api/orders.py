@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,82 +13,26 @@ import numpy as np
 import opt_einsum
 from flint import arb
 
+from replica_tn.engines.base import MAX_FLOPS, Request
 from replica_tn.engines.network import trees
-from replica_tn.engines.network.contract import WeightNetwork, contract, squared_norm
-from replica_tn.engines.planner import MAX_FLOPS, Request, describe, plan_two_copies
+from replica_tn.engines.network.contract import contract, squared_norm
+from replica_tn.engines.network.two_copies import WeightNetwork
+from replica_tn.engines.planner import TWO_COPIES, cheapest
 from replica_tn.errors import TooLargeError, checked_int, checked_positive
 from replica_tn.numerics.balls import log2
 from replica_tn.numerics.scaled import Array
-from replica_tn.sources.layer import InputLayer, Source, read_source
+from replica_tn.results.orders import Order, OrderComparison
+from replica_tn.sources.base import Source
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import canonicalise
-from replica_tn.support.machine import format_bytes, format_count, memory_budget
+from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor
 from replica_tn.support.progress import progress_bar
-from replica_tn.support.tables import format_table
 
 SITE_BY_SITE = "site by site"
 _STEP_FLOPS = 10**5  # the overhead of one pairwise contraction, however small
 _SLICED_SHARE = 4  # a sliced variant gets a quarter of the memory of the order that it slices
-
-
-@dataclass(frozen=True)
-class Order:
-    """One way to contract. Times are in seconds and memory is in bytes.
-
-    ``difference`` is the largest difference from the first order that ran, relative to the
-    largest weight. ``note`` says why an order was not run.
-    """
-
-    name: str
-    search_time: float
-    flops: int | None = None
-    peak_memory: int | None = None
-    n_slices: int = 1
-    time: float | None = None
-    difference: float | None = None
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class OrderComparison:
-    """The orders for one source, and one degree or all. It prints as a table."""
-
-    source: str
-    degree: int | None
-    orders: tuple[Order, ...]
-
-    def __getitem__(self, name: str) -> Order:
-        return {order.name: order for order in self.orders}[name]
-
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {"source": self.source, "degree": self.degree, "orders": [*map(asdict, self.orders)]}
-
-    def plot(self) -> Any:
-        """A matplotlib figure of flops, memory and time."""
-        from replica_tn.results.plots import plot_orders  # matplotlib loads slowly
-
-        return plot_orders(self)
-
-    def __str__(self) -> str:
-        header = ["order", "search/s", "flops", "memory", "slices", "run/s", "difference", ""]
-        rows = [
-            [
-                order.name,
-                f"{order.search_time:.2f}",
-                "-" if order.flops is None else format_count(order.flops),
-                "-" if order.peak_memory is None else format_bytes(order.peak_memory),
-                str(order.n_slices),
-                "-" if order.time is None else f"{order.time:.3f}",
-                "-" if order.difference is None else f"{order.difference:.0e}",
-                order.note,
-            ]
-            for order in self.orders
-        ]
-        degrees = "all degrees" if self.degree is None else f"degree {self.degree}"
-        return f"{self.source}; {degrees}\n\n{format_table(header, rows)}"
-
-    __repr__ = __str__
 
 
 def compare_orders(
@@ -119,7 +63,7 @@ def compare_orders(
     max_flops = min(checked_positive("max_flops", max_flops), MAX_FLOPS)
     if not isinstance(optimizers, Mapping | None):
         raise TypeError("optimizers must be a dictionary of the form {name: optimize}")
-    network = WeightNetwork(InputLayer.of(read, 2), low, high)
+    network = WeightNetwork(read.layer(2), low, high)
     race = _Race(read, network, budget, max_flops, checked_executor(executor))
     shape = race.shape
     own = {str(name): partial(shape.tree, opt) for name, opt in (optimizers or {}).items()}
@@ -139,7 +83,7 @@ def compare_orders(
             race.enter_tree(name, search)
             bar.update()
         race.enter_tuned()
-    return OrderComparison(describe(read), degree, tuple(race.orders))
+    return OrderComparison(str(read), degree, tuple(race.orders))
 
 
 class _Race:
@@ -184,7 +128,7 @@ class _Race:
         _warm_up()
         start = time.perf_counter()
         try:
-            plan = plan_two_copies(Request(self.source, "sweep", None, high, self.budget, 1.0))
+            job = cheapest(TWO_COPIES, Request(self.source, "sweep", None, high, self.budget))
         except TooLargeError:
             self.orders.append(
                 Order("sweep", time.perf_counter() - start, note="not run: no MPS fits")
@@ -192,10 +136,11 @@ class _Race:
             return
 
         def run() -> Callable[[], Array]:
-            weights = plan._run(False, None)
+            weights = job.run(False, None)
             balls = weights.evaluate(lambda: weights.up_to(high)[low:])
             return lambda: np.array([_log2_middle(ball) for ball in balls])
 
+        plan = job.plan
         self._enter(
             Order(plan.method, time.perf_counter() - start, plan.flops, plan.peak_memory), run
         )
@@ -228,7 +173,7 @@ class _Race:
     def _log2_norm(self) -> float:
         if self.network.layer.is_chain:
             return 0.0
-        return 2 * float(squared_norm(InputLayer.of(self.source, 1), self.budget).log2()[0])
+        return 2 * float(squared_norm(self.source.layer(1), self.budget).log2()[0])
 
 
 def _log2_middle(ball: arb) -> float:
@@ -238,4 +183,4 @@ def _log2_middle(ball: arb) -> float:
 def _warm_up() -> None:
     """Load the compiled kernel, so that its start-up is not timed."""
     state = canonicalise([np.array([[[1.0], [2.0]]])])
-    plan_two_copies(Request(state, "sweep", None, 2, 2**30, 1.0))._run(False, None)
+    cheapest(TWO_COPIES, Request(MPSSource(state), "sweep", None, 2, 2**30)).run(False, None)

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import replica_tn
 from replica_tn.api.twirling import plan, twirl
+from replica_tn.engines.base import require
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.results.twirled import summarise
 from replica_tn.scans.columns import COLUMNS, FORMAT, Row, key
@@ -17,6 +17,7 @@ from replica_tn.support.atomic import checked_path
 from replica_tn.support.parallel import checked_executor, run_tasks
 from replica_tn.support.progress import progress_bar
 from replica_tn.support.typed_numbers import parse_integers
+from replica_tn.version import __version__
 
 Values = int | str | Iterable[int | str]
 
@@ -43,7 +44,7 @@ def scan(
     sizes, dims = _listed("n_qubits", n_qubits), _listed("bond_dim", bond_dim)
     ensembles = dict.fromkeys(RandomMPS(n, chi, parity) for n in sizes for chi in dims)
     largest = max(ensembles, key=lambda ensemble: (ensemble.n_qubits, ensemble.bond_dim))
-    plan(largest, copies=copies)._require()
+    require(plan(largest, copies=copies))
     points = {(e.n_qubits, e.bond_dim, e.parity, copies): e for e in ensembles}
     path = None if out is None else checked_path(out)
     done = {key(row): row for row in ([] if path is None else open_scan(path, points))}
@@ -60,7 +61,7 @@ def scan(
 def compute_point(ensemble: RandomMPS, copies: int) -> Row:
     """One row of a scan."""
     values = summarise(twirl(ensemble, copies=copies, progress=False)) | vars(ensemble)
-    values |= {"copies": int(copies), "version": replica_tn.__version__, "format": FORMAT}
+    values |= {"copies": int(copies), "version": __version__, "format": FORMAT}
     return {column: values.get(column) for column in COLUMNS}
 
 

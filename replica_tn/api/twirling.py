@@ -3,26 +3,69 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, overload
 
+from replica_tn.commutant.overlaps import MAX_TRIPLE_QUBITS
+from replica_tn.commutant.pairing import checked_max_degree
 from replica_tn.engines.advice import advised
-from replica_tn.engines.planner import Plan, Request, plan_three_copies, plan_two_copies
-from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.errors import checked_int
+from replica_tn.engines.base import Engine, Output, Plan, Request, require
+from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
+from replica_tn.errors import TooLargeError, checked_choice, checked_int
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
+from replica_tn.sources.base import Source
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.mps import MPSSource
+from replica_tn.states.canonical import truncate
+from replica_tn.states.rotated import unrotated
+from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor
 
-_PLANNERS = {2: plan_two_copies, 3: plan_three_copies}
+METHODS = ("auto", "sweep", "network")
 
 
 @overload
-def twirl(source: object, *, copies: Literal[2] = 2, **options: Any) -> Twirl: ...
+def twirl(
+    source: object,
+    *,
+    method: str = ...,
+    optimize: Any = ...,
+    max_degree: int | None = ...,
+    max_bond: int | None = ...,
+    copies: Literal[2] = ...,
+    memory_limit: float | str | None = ...,
+    progress: bool | None = ...,
+    executor: Any = ...,
+) -> Twirl: ...
 @overload
-def twirl(source: object, *, copies: Literal[3], **options: Any) -> ThreeCopyTwirl: ...
+def twirl(
+    source: object,
+    *,
+    method: str = ...,
+    optimize: Any = ...,
+    max_degree: int | None = ...,
+    max_bond: int | None = ...,
+    copies: Literal[3],
+    memory_limit: float | str | None = ...,
+    progress: bool | None = ...,
+    executor: Any = ...,
+) -> ThreeCopyTwirl: ...
 @overload
-def twirl(source: object, *, copies: int, **options: Any) -> Twirl | ThreeCopyTwirl: ...
-def twirl(  # type: ignore[misc]
+def twirl(
+    source: object,
+    *,
+    method: str = ...,
+    optimize: Any = ...,
+    max_degree: int | None = ...,
+    max_bond: int | None = ...,
+    copies: int,
+    memory_limit: float | str | None = ...,
+    progress: bool | None = ...,
+    executor: Any = ...,
+) -> Twirl | ThreeCopyTwirl: ...
+def twirl(
     source: object,
     *,
     method: str = "auto",
@@ -57,23 +100,23 @@ def twirl(  # type: ignore[misc]
         MemoryError: before allocating, if the job cannot fit.
     """
     executor = checked_executor(executor)
-    copies = checked_int("copies", copies, 2, 3)
-    request = Request.of(source, method, optimize, max_degree, max_bond, memory_limit)
-    chosen = _PLANNERS[copies](request)
-    # The transfer matrix of two copies computes only what it is asked.
-    if not chosen.fits and (copies, chosen.method) != (2, "transfer"):
-        chosen = advised(request, _PLANNERS[copies])
-        chosen._require()
-    result, n_qubits = chosen._run(progress, executor), request.source.n_qubits
-    about = (
-        "parity" if isinstance(source, RandomMPS) and source.parity else "haar",
-        request.fidelity,
-        math.sqrt(1 - request.fidelity**copies),
+    original, request = _request(
+        source, method, optimize, max_degree, max_bond, copies, memory_limit
     )
+
+    def run(engines: Sequence[Engine[Output]]) -> tuple[str, Output]:
+        job = cheapest(engines, request)
+        if not job.is_lazy:
+            require(advised(job.plan, request, engines, copies))
+        return job.plan.method, job.run(progress, executor)
+
+    n_qubits, fidelity = original.n_qubits, request.fidelity
+    about = original.reference, fidelity, math.sqrt(1 - fidelity**copies)
     if copies == 2:
-        return Twirl(n_qubits, chosen.method, request.max_degree, result, *about)
-    overlaps, split = result
-    return ThreeCopyTwirl(n_qubits, chosen.method, overlaps, *about, split)
+        method, weights = run(TWO_COPIES)
+        return Twirl(n_qubits, method, request.max_degree, weights, *about)
+    method, overlaps = run(THREE_COPIES)
+    return ThreeCopyTwirl(n_qubits, method, overlaps.total, *about, overlaps.parts)
 
 
 def plan(
@@ -87,7 +130,34 @@ def plan(
     memory_limit: float | str | None = None,
 ) -> Plan:
     """The method, flops and peak memory of `twirl` with these arguments, without running it."""
-    planner = _PLANNERS[checked_int("copies", copies, 2, 3)]
-    return advised(
-        Request.of(source, method, optimize, max_degree, max_bond, memory_limit), planner
-    )
+    _, request = _request(source, method, optimize, max_degree, max_bond, copies, memory_limit)
+    engines: Sequence[Engine[object]] = TWO_COPIES if copies == 2 else THREE_COPIES
+    return advised(cheapest(engines, request).plan, request, engines, copies)
+
+
+def _request(
+    source: object,
+    method: str,
+    optimize: Any,
+    max_degree: int | None,
+    max_bond: int | None,
+    copies: int,
+    memory_limit: float | str | None,
+) -> tuple[Source, Request]:
+    """The source as it was given, and the checked arguments."""
+    copies = checked_int("copies", copies, 2, 3)
+    method = checked_choice("method", method, METHODS)
+    if optimize is not None and method == "sweep":
+        raise ValueError("optimize chooses the order of method='network'; the sweep has its own")
+    budget, read = memory_budget(memory_limit), read_source(unrotated(source))
+    n, degree = read.n_qubits, checked_max_degree(max_degree, read.n_qubits)
+    if copies == 3 and degree < 2 * n:
+        raise ValueError("max_degree is only for two copies")
+    if copies == 3 and n > MAX_TRIPLE_QUBITS:
+        raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
+    request = Request(read, method if optimize is None else "network", optimize, degree, budget)
+    if max_bond is None:
+        return read, request
+    max_bond = checked_int("max_bond", max_bond, 1)
+    state, fidelity = truncate(read.to_mps(budget), max_bond)
+    return read, replace(request, source=MPSSource(state), fidelity=fidelity)

@@ -18,17 +18,14 @@ import quimb.tensor as qtn
 import replica_tn as rt
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
-from replica_tn.engines.planner import describe
 from replica_tn.readers.files import load_chain
+from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import canonical_state
-from replica_tn.readers.options import MAX_BYTES
+from replica_tn.readers.options import Options
+from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 
 _DEFAULTS = {"method": "auto", "copies": 2}
-_PARITY_HINT = (
-    "The state has no definite parity. A spin chain that is free in another local basis looks\n"
-    "non-Gaussian here: rotate it first (docs/states.md)."
-)
 
 
 def run(arguments: Namespace) -> None:
@@ -146,8 +143,8 @@ def orders(arguments: Namespace) -> Report:
 
 def _load(arguments: Namespace) -> CanonicalMPS:
     limit = arguments.max_bytes or MAX_BYTES
-    options = arguments.name, arguments.layout, limit, arguments.auto_fermion
-    return canonicalise(load_chain(arguments.file, *options).tensors)
+    options = Options(arguments.name, arguments.layout, arguments.auto_fermion, Allowance(limit))
+    return canonicalise(load_chain(arguments.file, options).tensors)
 
 
 def _twirl_options(arguments: Namespace) -> dict[str, Any]:
@@ -159,11 +156,8 @@ def _twirl_options(arguments: Namespace) -> dict[str, Any]:
 
 def _about(state: CanonicalMPS, report: Report) -> Report:
     """Put the state's size and parity above a report."""
-    parity = state.parity()
-    title = f"State: {describe(state)}\nParity <Z...Z>: {parity:+.6f}"
-    if abs(parity) < 0.99:
-        title += f"\n{_PARITY_HINT}"
-    return report.under(title, n_qubits=state.n_qubits, bond_dim=state.bond_dim, parity=parity)
+    origin = MPSSource(state).origin()
+    return report.under(origin.title, n_qubits=state.n_qubits, **origin.facts)
 
 
 def _refuse_beside(arguments: Namespace, given: str, *names: str) -> None:

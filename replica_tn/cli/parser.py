@@ -6,9 +6,9 @@ import argparse
 from functools import partial
 from typing import Any, NoReturn
 
-import replica_tn
 from replica_tn.support.atomic import checked_path
 from replica_tn.support.typed_numbers import parse_integer, parse_integers
+from replica_tn.version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Average copies of a quantum state over all fermionic Gaussian unitaries.",
         epilog="Integers may be typed as 1024, 2^10 or 2**10.",
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {replica_tn.__version__}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, plot: str | None = None) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from replica_tn.commutant.weights import haar_weights
-from replica_tn.engines.planner import Plan
+from replica_tn.engines.base import Plan
 from replica_tn.operators.quantifiers import FAF
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.twirled import QUANTITIES, AnyTwirl, summarise, summarise_haar

@@ -22,7 +22,7 @@ from replica_tn.commutant.triples import multinomial, triple_table
 from replica_tn.errors import checked_int
 from replica_tn.numerics.mpo import build_mpo
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
-from replica_tn.support.machine import require_memory
+from replica_tn.support.memory import require_memory
 
 COUNTER = "degree"
 """The name of the open index of `counting_mpo`."""

@@ -3,40 +3,33 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 import scipy.ndimage
 
-from replica_tn.commutant.automaton import PAULIS
 from replica_tn.commutant.weights import FloatWeights
-from replica_tn.engines.network.contract import parity_weight
-from replica_tn.errors import PROMISED, AccuracyWarning, checked_miss
-from replica_tn.numerics.scaled import Array, Scaled, ldexp, strip_exponent
-from replica_tn.sources.layer import Source
-from replica_tn.states.canonical import CanonicalMPS, transfer
+from replica_tn.errors import PROMISED, AccuracyWarning, checked_miss, warn
+from replica_tn.numerics.scaled import Array, Scaled, ldexp
+from replica_tn.sources.base import LastWeight
 
 
 def float_weights(
-    source: Source, budget: int, raw: Scaled, terms: Scaled | None = None
+    n_qubits: int, raw: Scaled, terms: Scaled, last_weight: Callable[[], LastWeight]
 ) -> FloatWeights:
-    """The weights of ``source`` from ``raw``, which may have any common factor.
+    """The weights from ``raw``, which may have any common factor.
 
-    ``terms`` is the size of what was summed to make each weight, if the method knows it.
+    ``terms`` is the size of what was summed to make each weight, as far as the engine knows.
     """
-    n_qubits = source.n_qubits
     norm, norm_exponent = raw.mantissa[0], raw.exponent[0]
     if norm <= 0:
         raise ValueError("the state is zero: its network contracts to round-off")
     values = Scaled.of(np.maximum(raw.mantissa / norm, 0), raw.exponent - norm_exponent)
-    terms = raw if terms is None else terms
     terms = Scaled.of(np.abs(terms.mantissa) / norm, terms.exponent - norm_exponent)
     relative = 2e-16 * (4 + math.sqrt(n_qubits))
     if len(values.exponent) == 2 * n_qubits + 1:
         relative = max(relative, checked_sum_rule(values, n_qubits))
-        top = parity_weight(source, budget)
-        for part, last in ((values, top), (terms, _parity_terms(source, top))):
+        for part, last in zip((values, terms), last_weight(), strict=True):
             part.mantissa[-1:], part.exponent[-1:] = last.mantissa, last.exponent
     log2_weights = values.log2()
     scale = values + terms
@@ -46,30 +39,6 @@ def float_weights(
     noise = _powers_of_round_off(log2_weights, n_qubits)
     errors[noise] += 2 * ldexp(values.mantissa, values.exponent - scale.exponent)[noise]
     return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
-
-
-def _parity_terms(source: Source, weight: Scaled) -> Scaled:
-    """The scale of the round-off in w_2N = ⟨Z…Z⟩².
-
-    An error in one tensor reaches ⟨Z…Z⟩ through the strings of Z on either side of it.
-    """
-    if not isinstance(source, CanonicalMPS) or source.has_parity or not weight.mantissa[0]:
-        return weight
-    lefts = _log2_string_norms(source.tensors)
-    rights = _log2_string_norms([tensor.T for tensor in reversed(source.tensors)])
-    squares = np.logaddexp2.reduce(2 * (lefts + rights[::-1]))
-    whole, fraction = divmod(1 + (weight.log2() + squares) / 2, 1)
-    return Scaled.of(2**fraction, whole.astype(np.int64))
-
-
-def _log2_string_norms(tensors: Sequence[Array]) -> Array:
-    """For each site, log2 of the norm of the environment of Z…Z on the sites before it."""
-    environment, norms, shifts = np.ones((1, 1)), [1.0], [0]
-    for tensor in tensors[:-1]:
-        environment, shift = strip_exponent(transfer(environment, PAULIS[3].real @ tensor, tensor))
-        norms.append(float(np.linalg.norm(environment)))
-        shifts.append(shift)
-    return Scaled(np.array(norms), np.cumsum(shifts)).log2()
 
 
 def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
@@ -101,10 +70,9 @@ def _check_cancellation(log2_weights: Array, log2_errors: Array) -> None:
     nearby = np.maximum(scipy.ndimage.maximum_filter1d(log2_weights, 9, mode="nearest"), 0)
     degree = int(np.argmax(log2_errors - nearby))
     if (lost := log2_errors[degree] - nearby[degree]) > math.log2(PROMISED):
-        warnings.warn(
+        warn(
             f"the weights near degree {degree} come from a cancellation, and their relative error "
             f"may reach 1e{lost * math.log10(2):+.0f}. If the state is a superposition of very "
             "different branches, keep them in separate blocks of its tensors.",
             AccuracyWarning,
-            stacklevel=5,
         )

@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from replica_tn.engines.planner import Plan, Request, as_canonical
+from replica_tn.engines.base import Engine, Plan, Request
+from replica_tn.engines.planner import cheapest
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError
+from replica_tn.sources.ensemble import EnsembleSource
+from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS, blank_truncation, truncate
-from replica_tn.support.machine import format_bytes, format_count, memory_budget
+from replica_tn.states.covariance import covariance_bytes
+from replica_tn.support.memory import format_bytes, format_count, memory_budget
 
 Planner = Callable[[Request], Plan]
 
 _HEADROOM = 0.95  # the free memory may have shrunk a little by the time the advice is followed
 
 
-def advised(request: Request, planner: Planner) -> Plan:
-    """The plan of ``request``. If that does not fit, it says what would."""
-    plan = planner(request)
+def advised(plan: Plan, request: Request, engines: Sequence[Engine[object]], copies: int) -> Plan:
+    """The plan of ``request``. If that does not fit, it now says what would."""
     if plan.fits:
         return plan
-    offers = [f"{offer}." for offer in _offers(request, plan, planner)]
-    return replace(plan, _advice=" ".join(offers) or "No option brings it within the limit.")
+    offers = _offers(request, plan, lambda changed: cheapest(engines, changed).plan, copies)
+    advice = " ".join(f"{offer}." for offer in offers)
+    return replace(plan, _advice=advice or "No option brings it within the limit.")
 
 
-def _offers(request: Request, refused: Plan, planner: Planner) -> Iterator[str]:
+def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> Iterator[str]:
     free = int(_HEADROOM * memory_budget())
     limit = format_bytes(int(refused.peak_memory * 1.01)).replace(" ", "")
     if refused.peak_memory < free and planner(replace(request, budget=free)).fits:
@@ -40,23 +44,25 @@ def _offers(request: Request, refused: Plan, planner: Planner) -> Iterator[str]:
     if default and (plan := planner(tight)).fits:
         yield offer("it", plan)
         return
-    source = request.source
-    if isinstance(source, RandomMPS):
-        yield from (offer(*found) for found in _fewer_qubits(tight, source, planner))
+    source, state = request.source, None
+    if isinstance(source, EnsembleSource):
+        yield from (offer(*found) for found in _fewer_qubits(tight, source.ensemble, planner))
     else:
         try:
-            source = as_canonical(source, tight.budget)
-        except TooLargeError as error:
+            state = source.to_mps(tight.budget)
+        except (TooLargeError, ValueError) as error:
             yield f"Every other route needs an MPS, and {str(error).rstrip('.')}"
             return
-        tight = replace(tight, source=source)
-        yield from (offer(*found) for found in _lower_bond(tight, source, planner))
-    yield from (offer(*found) for found in _lower_degree(tight, planner))
-    if isinstance(source, CanonicalMPS) and _one_copy_bytes(source) < free:
+        tight = replace(tight, source=MPSSource(state))
+        yield from (offer(*found) for found in _lower_bond(tight, state, planner))
+    if copies == 2:
+        yield from (offer(*found) for found in _lower_degree(tight, planner))
+    # That is more than a thousand shots need.
+    if state and (size := covariance_bytes(state.tensors) + 2000 * state.n_qubits) < free:
         yield (
             "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
             "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "
-            f"about {format_bytes(_one_copy_bytes(source))}"
+            f"about {format_bytes(size)}"
         )
 
 
@@ -65,13 +71,13 @@ def _lower_bond(
 ) -> Iterator[tuple[str, Plan, str]]:
     """Searched on the shapes alone, and then checked on the truncated state itself."""
     bond, _ = _largest(
-        lambda bond: planner(replace(request, source=blank_truncation(state, bond))),
+        lambda bond: planner(replace(request, source=MPSSource(blank_truncation(state, bond)))),
         1,
         state.bond_dim - 1,
     )
     while bond:
         smaller, fidelity = truncate(state, bond)
-        if (plan := planner(replace(request, source=smaller))).fits:
+        if (plan := planner(replace(request, source=MPSSource(smaller)))).fits:
             effect = f", and loses a fidelity of {1 - fidelity * request.fidelity:.1e}"
             yield f"max_bond={bond} (--max-bond {bond})", plan, effect
             return
@@ -79,12 +85,9 @@ def _lower_bond(
 
 
 def _lower_degree(request: Request, planner: Planner) -> Iterator[tuple[str, Plan, str]]:
-    try:
-        degree, plan = _largest(
-            lambda degree: planner(replace(request, max_degree=degree)), 2, request.max_degree - 1
-        )
-    except ValueError:  # three copies have no max_degree
-        return
+    degree, plan = _largest(
+        lambda degree: planner(replace(request, max_degree=degree)), 2, request.max_degree - 1
+    )
     if plan:
         effect = f", and gives the FAF and the purities of up to {degree // 2} qubits"
         yield f"max_degree={degree} (--max-degree {degree})", plan, effect
@@ -94,8 +97,8 @@ def _fewer_qubits(
     request: Request, ensemble: RandomMPS, planner: Planner
 ) -> Iterator[tuple[str, Plan, str]]:
     def price(n: int) -> Plan:
-        source, degree = replace(ensemble, n_qubits=n), min(request.max_degree, 2 * n)
-        return planner(replace(request, source=source, max_degree=degree))
+        source = EnsembleSource(replace(ensemble, n_qubits=n))
+        return planner(replace(request, source=source, max_degree=min(request.max_degree, 2 * n)))
 
     n_qubits, plan = _largest(price, 1, ensemble.n_qubits - 1)
     if plan:
@@ -112,9 +115,3 @@ def _largest(price: Callable[[int], Plan], low: int, high: int) -> tuple[int, Pl
         else:
             high = value - 1
     return best
-
-
-def _one_copy_bytes(state: CanonicalMPS) -> int:
-    """What the covariance matrix needs, which is more than a thousand shots do."""
-    n = state.n_qubits
-    return 200 * n**2 + 2000 * n + 4 * n * max(tensor.nbytes for tensor in state.tensors)

@@ -20,7 +20,8 @@ import numpy as np
 
 from replica_tn.commutant.sectors import BELL_STATES
 from replica_tn.numerics.scaled import Array
-from replica_tn.support.parallel import run_in_order, stream, threads_unless
+from replica_tn.support.parallel import run_in_order, threads_unless
+from replica_tn.support.seeds import stream
 
 _BATCH_ENTRIES = 2**14  # environment entries per batch, so that a step stays in cache
 _TASK_FLOPS = 2e10  # a task is about a second, which keeps Ctrl-C and the bar responsive

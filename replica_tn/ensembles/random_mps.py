@@ -20,8 +20,8 @@ from replica_tn.ensembles.weingarten import isometry_transfer, labels
 from replica_tn.errors import checked_flag, checked_int, format_integer
 from replica_tn.numerics.mpo import build_mpo
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import build_mps
-from replica_tn.support.machine import require_memory
+from replica_tn.states.chain import build_mps
+from replica_tn.support.memory import require_memory
 from replica_tn.support.seeds import SeedLike
 
 MAX_QUBITS = 10**12

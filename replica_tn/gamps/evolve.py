@@ -10,7 +10,8 @@ import numpy as np
 from replica_tn.gamps.matchgates import Gate
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.canonical import split
-from replica_tn.support.machine import memory_budget, own_threads, require_memory
+from replica_tn.support.memory import memory_budget, require_memory
+from replica_tn.support.threads import own_threads
 
 ADVICE = "Pass max_bond, or use covariance_matrix, which needs no MPS."
 

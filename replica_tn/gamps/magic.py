@@ -16,12 +16,15 @@ from replica_tn.errors import AccuracyWarning, TooLargeError, checked_int
 from replica_tn.gamps.state import GAMPS
 from replica_tn.gamps.walsh import pauli_moment, plain_pauli_moment
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import to_vector
-from replica_tn.readers.objects import canonical_state, read_chain, unrotated
+from replica_tn.readers.objects import canonical_state, read_chain
+from replica_tn.results.estimate import Estimate
 from replica_tn.states.canonical import left_canonicalise
-from replica_tn.support.machine import require_memory, thread_count
-from replica_tn.support.parallel import run_in_order, stream, threads_unless
-from replica_tn.support.seeds import Estimate, SeedLike, seed_sequence
+from replica_tn.states.chain import to_vector
+from replica_tn.states.rotated import unrotated
+from replica_tn.support.memory import require_memory
+from replica_tn.support.parallel import run_in_order, threads_unless
+from replica_tn.support.seeds import SeedLike, seed_sequence, stream
+from replica_tn.support.threads import thread_count
 
 MAX_EXACT_QUBITS = 20
 """The time grows fourfold per qubit, and is of the order of an hour at this size."""

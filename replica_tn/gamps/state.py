@@ -15,11 +15,12 @@ from replica_tn.errors import TruncationWarning, checked_int
 from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import build_mps, from_vector, to_vector
-from replica_tn.readers.objects import RotatedState, read_chain
+from replica_tn.readers.objects import read_chain
 from replica_tn.states.canonical import canonicalise, left_canonicalise, truncate
-from replica_tn.states.covariance import covariance_matrix
-from replica_tn.support.machine import require_memory
+from replica_tn.states.chain import build_mps, from_vector, to_vector
+from replica_tn.states.covariance import covariance
+from replica_tn.states.rotated import RotatedState
+from replica_tn.support.memory import require_memory
 from replica_tn.support.seeds import SeedLike
 
 _TOLERANCE = 1e-10
@@ -84,7 +85,8 @@ class GAMPS(RotatedState):
 
     def covariance_matrix(self) -> NDArray[np.float64]:
         """All two-point correlators: R M Rᵀ, with M that of the MPS."""
-        return covariance_matrix(self)
+        rotated = self._rotation @ covariance(self._tensors) @ self._rotation.T
+        return np.asarray((rotated - rotated.T) / 2)
 
     def circuit(self) -> qtn.Circuit:
         """The matchgates as a quimb circuit, with the MPS as its initial state."""

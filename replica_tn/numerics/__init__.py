@@ -1,1 +1,1 @@
-"""Arithmetic beyond float64 (balls, separate exponents, polynomial matrices), and MPOs as arrays."""
+"""Arithmetic beyond float64 (balls, exponents, polynomial matrices), and MPOs as arrays."""

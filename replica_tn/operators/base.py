@@ -145,6 +145,24 @@ class _FromMPO(TensorOperator):
         return self._sites
 
 
+# The hooks stay protected, so that no name of ours can clash with one of a user's subclass.
+
+
+def twirled_average(operator: BoundaryOperator, weights: Weights) -> arb:
+    """⟨Q⟩ on the twirled state of two copies."""
+    return operator._average(weights)
+
+
+def site_tensors(operator: BoundaryOperator, n_qubits: int) -> list[Array]:
+    """The site tensors [left, right, upper, lower] of B."""
+    return operator._tensors(n_qubits)
+
+
+def is_linear(operator: BoundaryOperator) -> bool:
+    """Whether ⟨Q⟩ is linear in the averaged state."""
+    return operator._is_linear
+
+
 def real_average(value: acb, round_off: float = 0.0) -> arb:
     """The real part, unless an imaginary part shows that the operator is not Hermitian."""
     if abs(value.imag) > 1e-9 * abs(value.real) + round_off:

@@ -16,7 +16,7 @@ from replica_tn.ensembles.weingarten import permutation_operator
 from replica_tn.errors import checked_int
 from replica_tn.numerics.balls import binomials, power_of_two
 from replica_tn.numerics.scaled import Array
-from replica_tn.operators.base import TensorOperator
+from replica_tn.operators.base import BoundaryOperator, TensorOperator
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,11 @@ class Purity(TensorOperator):
             edges = sorted(sites ^ {site + 1 for site in sites})
         spans = enumerate(itertools.pairwise([0, *edges, n_qubits]))
         return [(index % 2 == 1, stop - start) for index, (start, stop) in spans if stop > start]
+
+
+def block_size(operator: BoundaryOperator, n_qubits: int) -> int | None:
+    """m, if the operator is the purity of the first m qubits."""
+    return operator._block_size(n_qubits) if isinstance(operator, Purity) else None
 
 
 def block_purities(weights: Weights) -> list[arb]:

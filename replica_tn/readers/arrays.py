@@ -2,62 +2,41 @@
 
 from __future__ import annotations
 
-import itertools
-import math
+import numbers
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
 
-from replica_tn.errors import checked_choice, warn
-from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.canonical import same_ray, split
-from replica_tn.support.machine import require_memory
-
-LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
-"""The orders of (left, physical, right). The first is the default."""
+from replica_tn.errors import warn
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.options import LAYOUTS, Options, Reader, comes_from
+from replica_tn.states.canonical import same_ray
+from replica_tn.states.chain import Chain, from_vector, numeric
+from replica_tn.support.memory import require_memory
 
 
-class Chain(NamedTuple):
-    """An open MPS: checked tensors [left, physical, right], times 10^exponent.
-
-    The exponent is NaN if the source's own scale has left float64. Only the norm depends on it.
-    """
-
-    tensors: list[Array]
-    exponent: float = 0.0
-
-
-def numeric(array: object, where: str) -> Array:
-    """``array`` in double precision, if it holds finite numbers that are not all zero."""
-    try:
-        values = np.asarray(array)
-    except ValueError as error:
-        raise ValueError(f"{where} is not a rectangular array") from error
-    if values.dtype.kind not in "biufc":
-        kind = values.dtype if isinstance(array, np.ndarray) else type(array).__name__
-        raise TypeError(f"{where} must be an array of numbers, not {kind}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = values.astype(complex if values.dtype.kind == "c" else float)
-    if not np.all(np.isfinite(values)):
-        raise ValueError(f"{where} holds {'NaN' if np.isnan(values).any() else 'inf'}")
-    if not values.any():
-        raise ValueError(
-            f"the state is zero: {where} {'is all zeros' if values.size else 'is empty'}"
-        )
-    return values
+def read_arrays(obj: Any, options: Options) -> Chain:
+    """A list or a stack of site tensors, or else a vector."""
+    if comes_from(obj, "pyscf", "FCIvector") or hasattr(obj, "nelec"):
+        raise TypeError("this is a CI vector, whose entries are determinants and not bit strings")
+    if isinstance(obj, list | tuple):
+        are_sites = not (obj and all(isinstance(entry, numbers.Number) for entry in obj))
+    else:  # a stack whose axes are all of size 2 is read as amplitudes
+        obj = np.asarray(obj)
+        are_sites = obj.ndim and (obj.dtype == object or (obj.ndim == 4 and set(obj.shape) != {2}))
+    if are_sites:
+        return from_site_arrays(list(obj), options.layout)
+    return _VECTOR(obj, options)
 
 
-def build_mps(tensors: Sequence[Array], exponent: float = 0.0) -> qtn.MatrixProductState:
-    """A quimb MPS from tensors [left, physical, right]."""
-    arrays = list(tensors)
-    arrays[0] = arrays[0][0]
-    arrays[-1] = arrays[-1][..., 0]
-    mps = qtn.MatrixProductState(arrays, shape="lpr")
-    mps.permute_arrays("lpr")  # so that as_mps(mps.arrays) is the same state
-    mps.exponent = exponent
-    return mps
+def _is_array(obj: object) -> bool:
+    is_convertible = hasattr(obj, "__array__") and not comes_from(obj, "qiskit")  # its operators
+    return is_convertible or isinstance(obj, list | tuple)
+
+
+ARRAYS = Reader(_is_array, read_arrays, ("layout",))
+_VECTOR = Reader(_is_array, lambda obj, _: from_vector(obj))
 
 
 def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Chain:
@@ -65,7 +44,7 @@ def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Cha
     if len(arrays) == 0:
         raise ValueError("the state is empty: it has no sites")
     tensors = [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
-    layouts = LAYOUTS if layout is None else [checked_choice("layout", layout, LAYOUTS)]
+    layouts = LAYOUTS if layout is None else [layout]
     readings = {order: _read_as(tensors, order) for order in layouts}
     fitting = {order: read for order, (read, problem) in readings.items() if not problem}
     if not fitting:
@@ -90,58 +69,6 @@ def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Cha
             "ring. A segment or the unit cell of an infinite MPS would be misread that way."
         )
     return Chain(first)
-
-
-def from_vector(vector: object) -> Chain:
-    """A dense state, with site 0 as the most significant bit."""
-    amplitudes = numeric(vector, "the state vector")
-    shape = amplitudes.shape
-    is_vector = len(shape) == 1 or (len(shape) == 2 and shape[1] == 1)
-    if not is_vector and (len(shape) < 3 or set(shape) != {2}):
-        what = "an operator" if len(shape) == 2 and shape[0] == shape[1] else "no state vector"
-        raise ValueError(
-            f"an array of shape {shape} looks like {what}: pass a pure state as a flat vector, "
-            "or as a list with one tensor per site"
-        )
-    n_qubits = amplitudes.size.bit_length() - 1
-    if n_qubits == 0 or amplitudes.size != 2**n_qubits:
-        raise ValueError(
-            f"a state vector of N qubits (local dimension 2) has length 2^N, not {amplitudes.size}"
-        )
-    require_memory(10 * amplitudes.nbytes, "splitting this vector into an MPS", "Pass an MPS.")
-    rest, exponent = strip_exponent(amplitudes.reshape(1, -1))
-    tensors = []
-    for _ in range(n_qubits - 1):
-        isometry, rest = split(rest.reshape(2 * len(rest), -1))
-        tensors.append(isometry.reshape(-1, 2, len(rest)))
-    return with_factor(Chain([*tensors, rest.reshape(-1, 2, 1)]), exponent * math.log10(2))
-
-
-def to_vector(tensors: Sequence[Array]) -> Array:
-    """The complex amplitudes. The two halves are built apart, so only the result is large."""
-    n, cut = len(tensors), len(tensors) // 2
-    size = 16 * (2**n + 4 * 2 ** (n - cut) * max(map(len, tensors)))
-    require_memory(size, f"a vector of {n} qubits", "Work with the MPS instead.")
-    left, right = np.ones((1, 1), complex), np.ones((1, 1), complex)
-    for tensor in tensors[:cut]:
-        left = (left @ tensor.reshape(len(tensor), -1)).reshape(2 * len(left), -1)
-    for tensor in reversed(tensors[cut:]):
-        right = (tensor.reshape(-1, len(right)) @ right).reshape(len(tensor), -1)
-    return np.ravel(left @ right)
-
-
-def with_factor(chain: Chain, log10_factor: float, phase: complex = 1) -> Chain:
-    """The chain times phase · 10^log10_factor.
-
-    A modest factor goes into the last tensor, if that costs no digit. Any other is an exponent.
-    """
-    *rest, last = chain.tensors
-    if abs(log10_factor) <= 30 and np.all(np.abs(np.log10(np.abs(last[last != 0]))) < 250):
-        return chain._replace(tensors=[*rest, last * (phase * 10.0**log10_factor)])
-    exponent = chain.exponent + log10_factor
-    return chain._replace(
-        tensors=[*rest, last * phase], exponent=exponent if math.isfinite(exponent) else math.nan
-    )
 
 
 def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:

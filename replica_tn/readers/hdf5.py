@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.options import Allowance, DamagedError
+from replica_tn.readers.limits import Allowance, DamagedError
 
 _MAX_LINK_DEPTH = 16
 _BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, h5py.h5z.FILTER_LZF}  # others would load a plugin

@@ -18,10 +18,12 @@ import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import Chain, from_site_arrays
+from replica_tn.readers.arrays import from_site_arrays
 from replica_tn.readers.hdf5 import Node, from_blocks
-from replica_tn.readers.options import DamagedError
+from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.options import Options, Reader
 from replica_tn.states.canonical import same_ray
+from replica_tn.states.chain import Chain
 
 _OUT = 1  # the ``dir`` of an index
 
@@ -38,9 +40,9 @@ def is_itensor_state(group: Node) -> bool:
     return group.attribute("type") == "MPS" and "MPS[0]" not in group
 
 
-def read_itensor(group: Node, auto_fermion: bool | None = None) -> Chain:
+def read_itensor(group: Node, options: Options) -> Chain:
     """The state in ``group``. Without ``auto_fermion``, a warning says so if the mode matters."""
-    length = group["length"].value()
+    length, auto_fermion = group["length"].value(), options.auto_fermion
     if f"MPS[{length + 1}]" in group:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
     nodes = [group[f"MPS[{site + 1}]"] for site in range(length)]
@@ -139,3 +141,6 @@ def _blocks(data: Array, storage: Node, spaces: list[list[int]]) -> list[tuple[l
     if len(blocks) != len(rows) or end != len(data):
         raise DamagedError(f"{storage.name} has blocks that do not match its data")
     return blocks
+
+
+ITENSOR_GROUP = Reader(is_itensor_state, read_itensor, ("auto_fermion",))

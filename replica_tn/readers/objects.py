@@ -3,43 +3,32 @@
 from __future__ import annotations
 
 import math
-import numbers
 import os
-from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.errors import warn
-from replica_tn.numerics.scaled import Array
-from replica_tn.readers import tenpy_objects as libraries
-from replica_tn.readers.arrays import Chain, build_mps, from_site_arrays, from_vector
-from replica_tn.states import networks
+from replica_tn.readers.arrays import ARRAYS
+from replica_tn.readers.options import Options, Reader
+from replica_tn.readers.qiskit_objects import AER, STATEVECTOR
+from replica_tn.readers.quimb_networks import QUIMB
+from replica_tn.readers.seemps import SEEMPS
+from replica_tn.readers.tenpy_objects import TENPY
 from replica_tn.states.canonical import CanonicalMPS, canonicalise, left_canonicalise
+from replica_tn.states.chain import Chain, build_mps
+from replica_tn.states.rotated import RotatedState
 
-
-class RotatedState(ABC):
-    """An MPS under a Gaussian unitary. What that unitary leaves alone needs only the MPS."""
-
-    @property
-    @abstractmethod
-    def psi(self) -> qtn.MatrixProductState:
-        """The MPS."""
-
-    @property
-    @abstractmethod
-    def rotation(self) -> Array:
-        """R in U† γ U = R γ."""
-
-    @abstractmethod
-    def to_mps(self, max_bond: int | None = None) -> qtn.MatrixProductState:
-        """The whole state as one MPS."""
-
-
-def unrotated(obj: object) -> object:
-    """The state without its Gaussian layer, if it has one."""
-    return obj.psi if isinstance(obj, RotatedState) else obj
+_READERS = (
+    Reader(lambda obj: isinstance(obj, RotatedState), lambda obj, _: read_chain(obj.to_mps())),
+    Reader(lambda obj: isinstance(obj, CanonicalMPS), lambda obj, _: Chain(list(obj.tensors))),
+    QUIMB,
+    TENPY,
+    SEEMPS,
+    AER,
+    STATEVECTOR,
+    ARRAYS,  # last, since it takes any list
+)
 
 
 def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
@@ -52,7 +41,7 @@ def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
     otherwise in the one order that fits. ``layout``, such as ``"lrp"``, gives the order. Without
     it, a warning says so if another order fits and gives another state.
     """
-    return build_mps(*with_norm(read_chain(obj, layout)))
+    return build_mps(*with_norm(read_chain(obj, Options(layout=layout))))
 
 
 def with_norm(chain: Chain) -> Chain:
@@ -72,45 +61,12 @@ def canonical_state(obj: object) -> CanonicalMPS:
     return obj if isinstance(obj, CanonicalMPS) else canonicalise(read_chain(obj).tensors)
 
 
-def read_chain(obj: Any, layout: str | None = None) -> Chain:
-    """Choose the reader for ``obj``."""
-    if libraries.comes_from(obj, "pyscf", "FCIvector") or hasattr(obj, "nelec"):
-        raise TypeError("this is a CI vector, whose entries are determinants and not bit strings")
-    if hasattr(obj, "__array__") and not libraries.comes_from(obj, "qiskit"):
-        obj = np.asarray(obj)
-    if isinstance(obj, np.ndarray) and obj.ndim and (obj.dtype == object or _is_stack(obj)):
-        obj = list(obj)
-    is_list = isinstance(obj, list | tuple) and not libraries.is_aer(obj)
-    if is_list and not (obj and all(isinstance(entry, numbers.Number) for entry in obj)):
-        if obj and all(isinstance(entry, qtn.Tensor) for entry in obj):
-            return read_chain(qtn.TensorNetwork(obj), layout)
-        return from_site_arrays(obj, layout)
-    if layout is not None:
-        raise ValueError("layout is only for a list of bare arrays: this state names its own axes")
-    if is_list or isinstance(obj, np.ndarray):
-        return from_vector(obj)
-    if isinstance(obj, RotatedState):
-        return read_chain(obj.to_mps())
-    if isinstance(obj, CanonicalMPS):
-        return Chain(list(obj.tensors))
-    if networks.is_quimb(obj):
-        return networks.to_chain(networks.read_network(obj))
-    if libraries.is_aer(obj):
-        return libraries.from_aer(obj)
-    if libraries.comes_from(obj, "tenpy", "UniformMPS"):
-        raise ValueError("this TeNPy MPS is infinite, but a finite MPS is needed")
-    if libraries.comes_from(obj, "tenpy", "MPS"):
-        return libraries.from_tenpy(obj)
-    if libraries.comes_from(obj, "seemps", "MPS"):
-        return from_site_arrays(list(obj), "lpr")
-    if libraries.comes_from(obj, "qiskit", "Statevector"):
-        return libraries.from_statevector(obj)
+def read_chain(obj: object, options: Options | None = None) -> Chain:
+    """Read ``obj`` with the first reader that recognises it."""
+    for reader in _READERS:
+        if reader.recognises(obj):
+            return reader(obj, options or Options())
     raise TypeError(f"a {type(obj).__name__} is not a state. {_advice(obj)}")
-
-
-def _is_stack(array: Array) -> bool:
-    """Site tensors of one shape, stacked. With all axes of size 2 it is read as amplitudes."""
-    return array.ndim == 4 and set(array.shape) != {2}
 
 
 def _advice(obj: object) -> str:

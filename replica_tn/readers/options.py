@@ -1,42 +1,71 @@
-"""What the readers share: a limit on declared sizes, and the choice among a file's states."""
+"""What a reader is, and what a user may tell it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from replica_tn.errors import TooLargeError
-from replica_tn.support.machine import format_bytes
+from replica_tn.errors import checked_choice, checked_flag
+from replica_tn.readers.limits import MAX_BYTES, Allowance
+from replica_tn.states.chain import Chain
 
-MAX_BYTES = 4 * 10**9
-"""The default limit on the arrays of one state, as its file declares them."""
+LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
+"""The orders of (left, physical, right). The first is the default."""
 
-
-class DamagedError(ValueError):
-    """A file of a known format does not hold what the format requires."""
-
-
-class SizeError(TooLargeError, ValueError):
-    """A file declares more data than the limit allows."""
+_ONLY_FOR = {
+    "layout": "layout is only for bare site tensors: this state names its own axes",
+    "auto_fermion": "auto_fermion is only for ITensor's files",
+}
 
 
-class Allowance:
-    """Counts the sizes that a file declares, before they are allocated."""
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `as_mps` and `load_mps`, checked. None says that one was not given."""
 
-    def __init__(self, limit: int) -> None:
-        self.limit, self.used = limit, 0
+    name: str | None = None
+    layout: str | None = None
+    auto_fermion: bool | None = None
+    allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BYTES))
 
-    def spend(self, shape: Sequence[int], itemsize: int, what: str) -> None:
-        """Count an array as it will be held: with at least eight bytes per entry."""
-        if any(size < 0 for size in shape):
-            raise DamagedError(f"{what} declares the shape {tuple(shape)}")
-        self.used += math.prod(map(int, shape)) * max(itemsize, 8)
-        if self.used > self.limit:
-            raise SizeError(
-                f"{what} declares the shape {tuple(map(int, shape))}, which takes the state to "
-                f"{format_bytes(self.used)}, past the size limit of {format_bytes(self.limit)}. "
-                "If the file is sound, raise max_bytes (command line: --max-bytes)."
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str | None):
+            raise TypeError(f"name must be a string, not {self.name!r}")
+        if self.layout is not None:
+            checked_choice("layout", self.layout, LAYOUTS)
+        if self.auto_fermion is not None:
+            object.__setattr__(
+                self, "auto_fermion", checked_flag("auto_fermion", self.auto_fermion)
             )
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One kind of object, of file or of HDF5 group. ``uses`` names the options that it heeds."""
+
+    recognises: Callable[[Any], bool]
+    read: Callable[[Any, Options], Chain]
+    uses: tuple[str, ...] = ()
+
+    def __call__(self, item: object, options: Options) -> Chain:
+        for name, message in _ONLY_FOR.items():
+            if getattr(options, name) and name not in self.uses:
+                raise ValueError(message)
+        return self.read(item, options)
+
+
+ANY_OPTION = tuple(_ONLY_FOR)
+"""What a reader uses that hands its content on to another."""
+
+
+def comes_from(obj: object, package: str, name: str | None = None) -> bool:
+    """Whether ``obj`` is an instance of a class of ``package``: any, or the one called ``name``.
+
+    No library is imported for that.
+    """
+    classes = (c for c in type(obj).__mro__ if name in (None, c.__name__))
+    return any(c.__module__.split(".")[0] == package for c in classes)
 
 
 def choose_state(names: Sequence[str], name: str | None) -> str:

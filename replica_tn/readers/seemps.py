@@ -1,10 +1,12 @@
-"""SeeMPS's HDF5 files: a group like ITensor's, but of plain arrays that are numbered from 0."""
+"""SeeMPS's MPS, and its HDF5 group: like ITensor's, but of plain arrays numbered from 0."""
 
 from __future__ import annotations
 
-from replica_tn.readers.arrays import Chain, from_site_arrays
+from replica_tn.readers.arrays import from_site_arrays
 from replica_tn.readers.hdf5 import Node
-from replica_tn.readers.options import DamagedError
+from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.options import Reader, comes_from
+from replica_tn.states.chain import Chain
 
 
 def is_seemps_state(group: Node) -> bool:
@@ -18,3 +20,9 @@ def read_seemps(group: Node) -> Chain:
     if f"MPS[{length}]" in group:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
     return from_site_arrays([group[f"MPS[{site}]"].array() for site in range(length)], "lpr")
+
+
+SEEMPS = Reader(
+    lambda obj: comes_from(obj, "seemps", "MPS"), lambda mps, _: from_site_arrays(list(mps), "lpr")
+)
+SEEMPS_GROUP = Reader(is_seemps_state, lambda group, _: read_seemps(group))

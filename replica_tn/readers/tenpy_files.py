@@ -6,10 +6,11 @@ import itertools
 from typing import Any
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import Chain
 from replica_tn.readers.hdf5 import Node, from_blocks
-from replica_tn.readers.options import DamagedError
+from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.options import Reader
 from replica_tn.readers.tenpy_objects import assemble_tenpy, check_tenpy_boundary
+from replica_tn.states.chain import Chain
 
 
 def is_tenpy_state(group: Node) -> bool:
@@ -89,3 +90,6 @@ def _block_edges(leg: Node, sizes: dict[int, int]) -> list[int]:
             raise DamagedError(f"{leg.name} has charges that do not fit the blocks")
         edges.append(start + size)
     return edges
+
+
+TENPY_GROUP = Reader(is_tenpy_state, lambda group, _: read_tenpy(group))

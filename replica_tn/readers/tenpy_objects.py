@@ -1,4 +1,4 @@
-"""States held as TeNPy or Qiskit objects. Neither library is imported: they are told by shape."""
+"""TeNPy's MPS, and how its parts make a state."""
 
 from __future__ import annotations
 
@@ -10,20 +10,16 @@ from typing import Any
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import Chain, from_site_arrays, from_vector, numeric, with_factor
+from replica_tn.readers.arrays import from_site_arrays
+from replica_tn.readers.options import Reader, comes_from
+from replica_tn.states.chain import Chain, numeric, with_factor
 
 _ZERO_LABELS = ("up", "empty", "0")
 
 
-def comes_from(obj: object, package: str, name: str | None = None) -> bool:
-    """Whether ``obj`` is an instance of a class of ``package``: any, or the one called ``name``."""
-    classes = (c for c in type(obj).__mro__ if name in (None, c.__name__))
-    return any(c.__module__.split(".")[0] == package for c in classes)
-
-
 def from_tenpy(psi: Any) -> Chain:
     """A finite ``tenpy.networks.mps.MPS``."""
-    check_tenpy_boundary(psi.bc)
+    check_tenpy_boundary("infinite" if comes_from(psi, "tenpy", "UniformMPS") else psi.bc)
     stored = [psi.get_B(site, form=None) for site in range(psi.L)]
     tensors = [(tensor.to_ndarray(), tensor.get_leg_labels()) for tensor in stored]
     values = [
@@ -109,46 +105,7 @@ def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -
     return np.asarray(factors[:, None, None] * tensor)
 
 
-def is_aer(obj: object) -> bool:
-    """Whether ``obj`` is the (gammas, lambdas) of Aer's ``save_matrix_product_state``."""
-    if not (isinstance(obj, list | tuple) and len(obj) == 2):
-        return False
-    gammas, lambdas = obj
-    return (
-        _is_list(gammas)
-        and _is_list(lambdas)
-        and len(gammas) > 0
-        and all(_is_list(pair) and len(pair) > 0 for pair in gammas)
-        and all(isinstance(m, np.ndarray) and m.ndim == 2 for pair in gammas for m in pair)
-        and all(np.ndim(values) == 1 for values in lambdas)
-    )
-
-
-def _is_list(obj: object) -> bool:
-    return isinstance(obj, list | tuple) or (isinstance(obj, np.ndarray) and obj.ndim > 0)
-
-
-def from_aer(obj: Any) -> Chain:
-    """Aer's Γ λ Γ λ … Γ. Entry j is qubit j, as two matrices or as one array (2, left, right)."""
-    gammas, lambdas = obj
-    if len(lambdas) != len(gammas) - 1:
-        raise ValueError(f"{len(gammas)} gammas need {len(gammas) - 1} lambdas, not {len(lambdas)}")
-    tensors = [
-        numeric(pair, f"the tensor at site {j}").swapaxes(0, 1) for j, pair in enumerate(gammas)
-    ]
-    for site, values in enumerate(lambdas):
-        if len(values) != tensors[site].shape[2]:
-            raise ValueError(
-                f"mismatched bonds: site {site} has a right bond of dimension "
-                f"{tensors[site].shape[2]}, but {len(values)} lambdas"
-            )
-        tensors[site] = tensors[site] * numeric(values, f"the lambdas after site {site}")
-    return from_site_arrays(tensors, "lpr")
-
-
-def from_statevector(obj: Any) -> Chain:
-    """A Qiskit ``Statevector``, which is little-endian: its qubit j becomes site j."""
-    for site, dimension in enumerate(obj.dims()):
-        if dimension != 2:
-            raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
-    return from_vector(np.asarray(obj.data).reshape(obj.dims()).T.ravel())
+TENPY = Reader(
+    lambda obj: comes_from(obj, "tenpy", "MPS") or comes_from(obj, "tenpy", "UniformMPS"),
+    lambda psi, _: from_tenpy(psi),
+)

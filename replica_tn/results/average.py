@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from flint import arb
 
 from replica_tn.errors import AccuracyWarning, checked_choice
-from replica_tn.numerics.balls import log2, to_float
+from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, to_float
 from replica_tn.operators.base import BoundaryOperator
 
 REFERENCES = ("haar", "parity")
@@ -70,9 +70,10 @@ class Average(ABC):
     def _average(self, operator: BoundaryOperator) -> arb:
         """The operator's average at the current precision."""
 
-    @abstractmethod
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        """Run ``compute`` at the precision that it needs."""
+        """Run ``compute`` at the precision that it needs, which for floats is fixed."""
+        with precision(DEFAULT_BITS):
+            return list(compute())
 
     @abstractmethod
     def _haar(self, parity: bool) -> Average:

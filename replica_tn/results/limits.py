@@ -19,6 +19,7 @@ from replica_tn.ensembles.random_mps import RandomMPS, checked_bond_dim
 from replica_tn.ensembles.weingarten import isometry_transfer
 from replica_tn.errors import checked_flag, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
+from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity
 
 
@@ -130,7 +131,7 @@ def crossover_bond_dim(n_qubits: int, parity: bool = False, tolerance: float = 1
         raise ValueError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
 
     def entropy(weights: Weights) -> arb:
-        return -log2(Purity(n_qubits // 2)._average(weights))
+        return -log2(twirled_average(Purity(n_qubits // 2), weights))
 
     @functools.cache
     def shortfall(bond_dim: int) -> fmpq:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import acb, arb
@@ -14,16 +14,20 @@ from replica_tn.engines.transfer.labels import ensemble_frame_potential, ensembl
 from replica_tn.engines.transfer.two_copies import ensemble_weights, starting_bits
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
 from replica_tn.errors import TooLargeError, checked_int
-from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision, settle
+from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, settle
 from replica_tn.numerics.scaled import Array, Scaled
-from replica_tn.operators.base import BoundaryOperator, real_average
-from replica_tn.operators.purity import Purity
+from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors, twirled_average
+from replica_tn.operators.purity import Purity, block_size
 from replica_tn.operators.quantifiers import FAF, FramePotential
 from replica_tn.results.average import Average
-from replica_tn.sources.layer import InputLayer, Source, read_source
+from replica_tn.sources.base import Source
+from replica_tn.sources.ensemble import EnsembleSource
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.layer import InputLayer
+from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.covariance import faf
-from replica_tn.support.machine import memory_budget
+from replica_tn.states.covariance import antiflatness, covariance
+from replica_tn.support.memory import memory_budget
 
 MAX_MOMENT_QUBITS = 1_000_000
 
@@ -37,76 +41,100 @@ def moment(source: object, copies: int = 2) -> Moment:
     read = read_source(source)
     if read.n_qubits > MAX_MOMENT_QUBITS:
         raise TooLargeError(f"rt.moment is limited to n_qubits ≤ {MAX_MOMENT_QUBITS:,}")
-    has_parity = isinstance(read, RandomMPS) and read.parity
-    return Moment(read.n_qubits, copies, read, "parity" if has_parity else "haar")
+    return _KINDS.get(type(read), Moment)(read.n_qubits, copies, read, read.reference)
 
 
-@dataclass(frozen=True, eq=False)
+def haar_moment(n_qubits: int, copies: int, parity: bool) -> Moment:
+    """The moment of Haar states."""
+    return moment(RandomMPS(n_qubits, 2**n_qubits, parity), copies)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Moment(Average):
-    """Copies of a state, averaged over its ensemble but not twirled."""
+    """Copies of a state, averaged over its ensemble but not twirled. `moment` returns one."""
 
     n_qubits: int
     copies: int
-    _source: Source = field(repr=False)
-    reference: str = field(repr=False)
+    _source: Source
+    reference: str
+
+    def __repr__(self) -> str:
+        return f"Moment(n_qubits={self.n_qubits}, copies={self.copies})"
 
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi-k entropy of the first m = 0…N qubits, in bits."""
-        if isinstance(self._source, CanonicalMPS):
-            logs = np.log2(_block_purities(self._source, self.copies)[1:-1]).tolist()
-        else:
-            logs = [
-                self.log2_expect(Purity(m, copies=self.copies)) for m in range(1, self.n_qubits)
-            ]
-        return np.abs([0.0, *logs, 0.0]) / (self.copies - 1)
+        return np.abs([0.0, *self._log2_purities(), 0.0]) / (self.copies - 1)
+
+    def _log2_purities(self) -> list[float]:
+        return [self.log2_expect(Purity(m, copies=self.copies)) for m in range(1, self.n_qubits)]
 
     def _average(self, operator: BoundaryOperator) -> arb:
-        source = self._source
-        if not isinstance(source, RandomMPS):
-            return self._state_average(operator)
-        if isinstance(operator, FAF):  # the Gaussian layer does not change it
-            return operator._average(ensemble_weights(source))
-        if isinstance(operator, FramePotential):
-            return ensemble_frame_potential(source, self.copies)
-        return real_average(ensemble_trace(source, self.copies, operator._tensors(self.n_qubits)))
-
-    def _state_average(self, operator: BoundaryOperator) -> arb:
-        source, round_off = self._source, 1e-15 * self.n_qubits
+        """By the network of the state's copies."""
         if isinstance(operator, FramePotential):
             return arb(1)
-        if isinstance(source, CanonicalMPS):  # two shortcuts that cost χ³, not χ^(2k+1)
-            if isinstance(operator, FAF):
-                return arb(faf(source), round_off)
-            size = operator._block_size(self.n_qubits) if isinstance(operator, Purity) else None
-            if size is not None:
-                return _block_purities(source, self.copies)[size] * arb(1, round_off)
-        layer, budget = InputLayer.of(source, self.copies), memory_budget()
+        layer, budget = self._source.layer(self.copies), memory_budget()
         advice = "Lower the bond dimension or the number of copies."
-        tensors = operator._tensors(self.n_qubits)
+        tensors = site_tensors(operator, self.n_qubits)
         value = _to_ball(trace_with(layer, tensors, budget, advice))
         moved = _to_ball(trace_with(*_jittered(layer, tensors), budget, advice))
         value += arb(0, 3 * abs(moved - value))
         if not layer.is_chain:
-            norm = squared_norm(InputLayer.of(source, 1), budget)
-            identity = Purity(0, copies=self.copies)._tensors(self.n_qubits)
+            norm = squared_norm(self._source.layer(1), budget)
+            identity = site_tensors(Purity(0, copies=self.copies), self.n_qubits)
             check_trace(trace_with(layer, identity, budget, advice), norm, self.copies)
             value /= _to_ball(norm) ** self.copies
-        return real_average(value, round_off) * arb(1, round_off)
+        return real_average(value, self._round_off) * arb(1, self._round_off)
 
-    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        if not isinstance(self._source, RandomMPS):
-            with precision(DEFAULT_BITS):
-                return list(compute())
-        # The Haar moment is a closed form: it needs no precision for its huge bond dimension.
-        bits = DEFAULT_BITS if is_haar(self._source) else starting_bits(self._source)
-        return settle(compute, bits, 2 * bits + 1200 + 2 * self.copies * self.n_qubits)
+    @property
+    def _round_off(self) -> float:
+        return 1e-15 * self.n_qubits
 
     def _haar(self, parity: bool) -> Moment:
-        return moment(RandomMPS(self.n_qubits, 2**self.n_qubits, parity), self.copies)
+        return haar_moment(self.n_qubits, self.copies, parity)
+
+
+class _MPSMoment(Moment):
+    """Two shortcuts that cost χ³, not χ^(2k+1)."""
+
+    _source: MPSSource
+
+    def _log2_purities(self) -> list[float]:
+        return list(np.log2(_block_purities(self._source.state, self.copies)[1:-1]))
+
+    def _average(self, operator: BoundaryOperator) -> arb:
+        state = self._source.state
+        if isinstance(operator, FAF):
+            return arb(antiflatness(covariance(state.tensors)), self._round_off)
+        if (size := block_size(operator, self.n_qubits)) is not None:
+            return _block_purities(state, self.copies)[size] * arb(1, self._round_off)
+        return super()._average(operator)
+
+
+class _EnsembleMoment(Moment):
+    """Certified, by the transfer matrices between labels."""
+
+    _source: EnsembleSource
+
+    def _average(self, operator: BoundaryOperator) -> arb:
+        ensemble = self._source.ensemble
+        if isinstance(operator, FAF):  # the Gaussian layer does not change it
+            return twirled_average(operator, ensemble_weights(ensemble))
+        if isinstance(operator, FramePotential):
+            return ensemble_frame_potential(ensemble, self.copies)
+        tensors = site_tensors(operator, self.n_qubits)
+        return real_average(ensemble_trace(ensemble, self.copies, tensors))
+
+    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        # The Haar moment is a closed form: it needs no precision for its huge bond dimension.
+        ensemble = self._source.ensemble
+        bits = DEFAULT_BITS if is_haar(ensemble) else starting_bits(ensemble)
+        return settle(compute, bits, 2 * bits + 1200 + 2 * self.copies * self.n_qubits)
 
     def _equals(self, haar: Average) -> bool:
-        own = self._source
-        return isinstance(own, RandomMPS) and is_haar(own) and self.reference == haar.reference
+        return is_haar(self._source.ensemble) and self.reference == haar.reference
+
+
+_KINDS: dict[type[Source], type[Moment]] = {MPSSource: _MPSMoment, EnsembleSource: _EnsembleMoment}
 
 
 def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:

@@ -20,7 +20,7 @@ from replica_tn.results.two_copies import Twirl
 from replica_tn.support.atomic import atomic_write, check_writable
 
 if TYPE_CHECKING:
-    from replica_tn.api.orders import OrderComparison
+    from replica_tn.results.orders import OrderComparison
     from replica_tn.results.sampled import SampledTwirl
 
 # Lightness, line and marker all differ, so the curves can be told apart in greyscale.

@@ -16,12 +16,14 @@ from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.sampler import bell_samples
 from replica_tn.errors import checked_choice, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, precision
-from replica_tn.operators.base import BoundaryOperator
+from replica_tn.operators.base import BoundaryOperator, is_linear, twirled_average
 from replica_tn.operators.quantifiers import FAF
-from replica_tn.readers.objects import canonical_state, unrotated
+from replica_tn.readers.objects import canonical_state
 from replica_tn.results.average import REFERENCES, check_operator
-from replica_tn.support.machine import require_memory
-from replica_tn.support.seeds import Estimate, SeedLike, seed_sequence
+from replica_tn.results.estimate import Estimate
+from replica_tn.states.rotated import unrotated
+from replica_tn.support.memory import require_memory
+from replica_tn.support.seeds import SeedLike, seed_sequence
 
 MAX_SAMPLED_DEGREE = 8
 """w_n is the mean of a polynomial of degree n in p. Higher ones rest on rare sectors."""
@@ -90,7 +92,7 @@ class SampledTwirl:
         drawn = np.flatnonzero(spread)
         with precision(DEFAULT_BITS):
             sectors = (_OneSector(self.n_qubits, int(p), operator) for p in drawn)
-            values = np.array([float(operator._average(sector)) for sector in sectors])
+            values = np.array([float(twirled_average(operator, sector)) for sector in sectors])
         mean = float(values @ self._counts[drawn] / self.shots)
         variance = (values - mean) ** 2 @ spread[drawn] / (self.shots - 1)
         return Estimate(mean, math.sqrt(variance / self.shots))
@@ -130,7 +132,7 @@ class _OneSector(Weights):
     operator: BoundaryOperator
 
     def up_to(self, degree: int) -> list[arb]:
-        if degree > MAX_SAMPLED_DEGREE or not self.operator._is_linear:
+        if degree > MAX_SAMPLED_DEGREE or not is_linear(self.operator):
             raise ValueError(
                 f"sampling cannot resolve {self.operator!r}, which rests on rare sectors: it "
                 f"offers linear operators up to degree {MAX_SAMPLED_DEGREE}. Use rt.twirl."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,13 +11,15 @@ import numpy as np
 from flint import acb, arb
 from numpy.typing import NDArray
 
+from replica_tn.commutant.overlaps import Overlaps, cyclic_weights
 from replica_tn.commutant.triples import Simplex
-from replica_tn.commutant.weights import FloatWeights
-from replica_tn.engines.transfer.three_copies import Overlaps, ensemble_overlaps, operator_overlaps
-from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.engines.transfer.three_copies import (
+    haar_overlaps,
+    operator_overlaps,
+)
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision
-from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
-from replica_tn.operators.base import BoundaryOperator, real_average
+from replica_tn.numerics.scaled import Array, strip_exponent
+from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import IPR, FramePotential
 from replica_tn.results.average import Average, check_operator, small_difference
@@ -131,10 +132,6 @@ class ThreeCopyTwirl(Average):
             return _squared_norm(self._overlaps) * power_of_two(-3 * self.n_qubits)
         return self._traces(operator, self._overlaps)[0]
 
-    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        with precision(DEFAULT_BITS):
-            return list(compute())
-
     def _haar(self, parity: bool) -> ThreeCopyTwirl:
         haar = self._against(parity)[0]
         nothing = Overlaps(*np.zeros((2, len(haar.values))))
@@ -143,25 +140,10 @@ class ThreeCopyTwirl(Average):
 
 
 def _boundary_overlaps(operator: BoundaryOperator, n_qubits: int) -> tuple[Array, int]:
-    return operator_overlaps(operator._tensors(n_qubits))
+    return operator_overlaps(site_tensors(operator, n_qubits))
 
 
 _remembered_overlaps = functools.lru_cache(maxsize=1)(_boundary_overlaps)
-
-
-@functools.lru_cache(maxsize=2)
-def haar_overlaps(n_qubits: int, parity: bool) -> Overlaps:
-    """The overlaps of the Haar moment."""
-    return ensemble_overlaps(RandomMPS(n_qubits, 2**n_qubits, parity), False)[0]
-
-
-def cyclic_weights(n_qubits: int, overlaps: Overlaps) -> FloatWeights:
-    """W_n, which add up to 4^N for pure states."""
-    simplex = Simplex(n_qubits)
-    a, b, c = simplex.counts
-    roots, signs = simplex.root_multinomials(), 1 - 2 * ((a // 2 + b // 2 + c // 2) % 2)
-    terms = (signs * overlaps.values.real, overlaps.errors)
-    return FloatWeights(n_qubits, *(Scaled.of(np.bincount(a + b + c, roots * t)) for t in terms))
 
 
 def _squared_norm(overlaps: Overlaps) -> arb:

@@ -16,7 +16,7 @@ from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.weights import FloatWeights, Weights, haar_weights
 from replica_tn.errors import AccuracyWarning, TooLargeError
 from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
-from replica_tn.operators.base import BoundaryOperator
+from replica_tn.operators.base import BoundaryOperator, twirled_average
 from replica_tn.operators.purity import block_purities
 from replica_tn.results.average import Average, small_difference
 
@@ -166,7 +166,7 @@ class Twirl(Average):
         return np.where(zero, -np.inf, [float(ball) for ball in logs])
 
     def _average(self, operator: BoundaryOperator) -> arb:
-        return operator._average(self._capped)
+        return twirled_average(operator, self._capped)
 
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         return self._source.evaluate(compute)

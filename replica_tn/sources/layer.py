@@ -18,28 +18,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from replica_tn.commutant.pairing import COUNTER
-from replica_tn.ensembles.random_mps import RandomMPS, moment_tensors
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.objects import canonical_state
-from replica_tn.states import networks
-from replica_tn.states.balance import balanced
-from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.networks import StateNetwork
-
-Source = RandomMPS | CanonicalMPS | StateNetwork
-"""What is twirled, once it has been read: an ensemble, an open MPS, or any other network."""
-
-
-def read_source(obj: object) -> Source:
-    """Check and copy a user's input. A network that is no open MPS keeps its structure."""
-    if isinstance(obj, Source):
-        return obj
-    if networks.is_quimb(obj):
-        state = networks.read_network(obj)
-        if networks.path_order(state) != list(range(state.n_qubits)):
-            return state
-        return canonicalise(networks.to_chain(state).tensors)
-    return canonical_state(obj)
 
 
 class Node(NamedTuple):
@@ -62,15 +42,14 @@ class InputLayer:
     is_averaged: bool = False
 
     @classmethod
-    def of(cls, source: Source, copies: int) -> InputLayer:
-        if isinstance(source, RandomMPS):
-            nodes = _chain_nodes(moment_tensors(source, copies), copies, "m", "kb", "INPUT")
-            return cls(tuple(nodes), source.n_qubits, copies, is_chain=True, is_averaged=True)
-        is_chain = isinstance(source, CanonicalMPS)
-        if isinstance(source, CanonicalMPS):
-            state = networks.from_chain(source.tensors)
-        else:
-            state = balanced(source)
+    def of_mpo(cls, tensors: Sequence[Array], copies: int) -> InputLayer:
+        """An averaged state, which stands in for all its copies."""
+        nodes = _chain_nodes(tensors, copies, "m", "kb", "INPUT")
+        return cls(tuple(nodes), len(tensors), copies, is_chain=True, is_averaged=True)
+
+    @classmethod
+    def of_state(cls, state: StateNetwork, copies: int, is_chain: bool) -> InputLayer:
+        """A ket and a bra for each copy."""
         # Names are numbered in order of appearance, so that equal shapes give equal networks.
         names = {index: f"{{side}}{site}" for site, index in enumerate(state.physical)}
         for index in (index for tensor in state.network for index in tensor.inds):
@@ -86,7 +65,7 @@ class InputLayer:
             for copy in range(copies)
             for side, tag in (("k", "KET"), ("b", "BRA"))
         ]
-        return cls(tuple(nodes), source.n_qubits, copies, is_chain)
+        return cls(tuple(nodes), state.n_qubits, copies, is_chain)
 
     def closed_by(self, tensors: Sequence[Array], tag: str, counter: bool = False) -> list[Node]:
         """Tr[B ρ^⊗k] for the MPO B. With ``counter``, its leftmost bond stays open."""

@@ -13,13 +13,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
 
 from replica_tn.numerics.scaled import Array, Scaled, binary_exponents, ldexp, strip_exponent
-from replica_tn.support.machine import own_threads
+from replica_tn.support.threads import own_threads
 
 RANK_CUTOFF = 1e-15
 """Schmidt values below this are round-off, and are dropped."""
@@ -60,9 +61,10 @@ class CanonicalMPS:
 
     def parity(self) -> float:
         """⟨Z…Z⟩."""
-        parity = self.scaled_parity()
+        parity = self.scaled_parity
         return float(ldexp(parity.mantissa, parity.exponent).item())
 
+    @cached_property
     def scaled_parity(self) -> Scaled:
         """⟨Z…Z⟩ with its exponent, since it can fall exponentially with N."""
         if self.has_parity:

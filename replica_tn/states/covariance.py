@@ -12,26 +12,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from replica_tn.errors import checked_int
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.objects import RotatedState, read_chain
 from replica_tn.states.canonical import left_canonicalise, left_environments
-from replica_tn.support.machine import require_memory
+from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
 
 
-def covariance_matrix(psi: object) -> NDArray[np.float64]:
-    """The real antisymmetric 2N × 2N matrix M, with γ_2j = Z…Z X_j and γ_2j+1 = Z…Z Y_j."""
-    if isinstance(psi, RotatedState):
-        rotated = psi.rotation @ covariance_matrix(psi.psi) @ psi.rotation.T
-        return np.asarray(rotated - rotated.T) / 2
-    chain = read_chain(psi).tensors
+def covariance_bytes(chain: Sequence[Array]) -> int:
+    """The memory that `covariance` needs."""
+    return 200 * len(chain) ** 2 + 4 * len(chain) * max(tensor.nbytes for tensor in chain)
+
+
+def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
+    """M, for tensors [left, physical, right] of any gauge and norm."""
     n, cut = len(chain), len(chain) // 2
-    size = 200 * n**2 + 4 * n * max(tensor.nbytes for tensor in chain)
-    require_memory(size, "the covariance matrix", "Compress the state first.")
+    require_memory(covariance_bytes(chain), "the covariance matrix", "Compress the state first.")
     tensors, _ = left_canonicalise(chain)
     mirrored = [tensor.transpose(2, 1, 0) for tensor in reversed(tensors)]
     rights = left_environments(mirrored)  # those on the left are identities
@@ -64,10 +62,8 @@ def covariance_matrix(psi: object) -> NDArray[np.float64]:
     return matrix - matrix.T
 
 
-def faf(psi: object, order: int = 1) -> float:
-    """The fermionic antiflatness N − Tr[(MᵀM)^k] / 2 of order k. Its error is absolute."""
-    order = checked_int("order", order, 1)
-    matrix = covariance_matrix(psi)
+def antiflatness(matrix: Array, order: int = 1) -> float:
+    """N − Tr[(MᵀM)^k] / 2, for k = ``order``."""
     if order == 1:
         total = np.sum(matrix**2)
     else:

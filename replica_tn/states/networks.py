@@ -1,4 +1,4 @@
-"""States held as quimb networks: an MPS in any arrangement, a circuit's state, a PEPS.
+"""A state as a network (an MPS in any arrangement, a circuit, a PEPS), and its way to an MPS.
 
 Everything goes by index names, never by axis order or by the order in which tensors are stored.
 """
@@ -8,18 +8,15 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Any
 
 import cotengra as ctg
 import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.readers.arrays import Chain, from_vector, numeric, with_factor
-from replica_tn.readers.quimb_labels import qubit_labels
-from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.canonical import left_canonicalise, split
-from replica_tn.support.machine import require_memory
+from replica_tn.states.chain import Chain, from_vector, with_factor
+from replica_tn.support.memory import require_memory
 
 ROUNDING_PROBE = 0.9
 """A factor on each tensor that changes nothing but the rounding errors."""
@@ -57,55 +54,6 @@ class StateNetwork:
                         found[other] = found[key]
                         queue.append(other)
         return [found.get(key, 0) for key in self.network.tensor_map]
-
-
-def is_quimb(obj: object) -> bool:
-    """Whether `read_network` is the reader for ``obj``."""
-    return isinstance(obj, qtn.TensorNetwork | qtn.Tensor | qtn.CircuitBase)
-
-
-def read_network(obj: Any) -> StateNetwork:
-    """Check a quimb circuit, network or tensor, and copy it in double precision."""
-    # A copy, since asking a lazy circuit for its state compresses it in place.
-    source = obj.copy().psi if isinstance(obj, qtn.CircuitBase) else obj
-    source = source.as_network() if isinstance(source, qtn.Tensor) else source
-    if hasattr(source, "upper_ind_id"):
-        raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed")
-    source = with_dense_arrays(source)
-    physical, site_tags = qubit_labels(source)
-    if not physical:
-        raise ValueError("the state is empty: it has no open index")
-    state = StateNetwork(source, physical, site_tags)
-    for site, index in enumerate(physical):
-        if index not in source.ind_map:
-            raise ValueError(f"site {site} is missing: the network has no index {index!r}")
-    tensors = []
-    sizes: dict[str, tuple[int, int]] = {}  # of each index, and the site where it was first seen
-    for site, tensor in zip(state.sites(), source.tensors, strict=True):
-        data = numeric(tensor.data, f"a tensor at site {site}")
-        for index, size in zip(tensor.inds, data.shape, strict=True):
-            other_size, other_site = sizes.setdefault(index, (size, site))
-            if size != other_size:
-                raise ValueError(
-                    f"mismatched bonds: index {index!r} has dimension {other_size} at site "
-                    f"{other_site}, but {size} at site {site}"
-                )
-        tensors.append(qtn.Tensor(data, tensor.inds, tensor.tags))
-    for site, index in enumerate(physical):
-        if sizes[index][0] != 2:
-            raise ValueError(
-                f"site {site} has local dimension {sizes[index][0]}, but qubits have 2"
-            )
-    network = qtn.TensorNetwork(tensors)
-    for index in set(network.outer_inds()) - set(physical):
-        if sizes[index][0] > 1:
-            raise ValueError(
-                f"site {sizes[index][1]} has an extra open index {index!r}, as in an operator "
-                "or a segment: a state has only its physical indices open"
-            )
-        network.isel_({index: 0})
-    network.exponent = float(np.real(source.exponent))
-    return StateNetwork(network, physical, site_tags)
 
 
 def from_chain(tensors: tuple[Array, ...]) -> StateNetwork:

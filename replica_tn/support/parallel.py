@@ -9,10 +9,8 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
-import numpy as np
-
-from replica_tn.support.machine import limit_new_thread, own_threads
 from replica_tn.support.progress import progress_bar
+from replica_tn.support.threads import limit_new_thread, own_threads
 
 Result = TypeVar("Result")
 
@@ -38,11 +36,6 @@ def checked_executor(executor: Any) -> Any:
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
         )
     return executor
-
-
-def stream(root: np.random.SeedSequence, position: int) -> np.random.SeedSequence:
-    """The random stream of one task. Unlike ``root.spawn``, the same one on every call."""
-    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, position))
 
 
 def run_tasks(tasks: Sequence[Callable[[], Result]], executor: Any) -> Iterator[tuple[int, Result]]:

@@ -13,7 +13,8 @@ import pytest
 import threadpoolctl
 
 import replica_tn as rt
-from replica_tn.support import blas, cgroups, machine
+from replica_tn.support import blas, cgroups, threads
+from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import threads_unless
 from tests.helpers import random_arrays
 
@@ -88,7 +89,7 @@ LAYOUTS = {
 def test_the_budget_follows_the_tightest_control_group(layout, mock_groups):
     *tree, free = LAYOUTS[layout]
     mock_groups(*tree)
-    assert machine.memory_budget() == int(0.8 * free * MB)
+    assert memory_budget() == int(0.8 * free * MB)
 
 
 def test_a_job_beyond_a_nested_limit_is_refused(mock_groups):
@@ -106,8 +107,8 @@ def test_a_hidden_use_is_taken_to_be_our_own(mock_groups):
 def eight_cores(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 8)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(machine, "_cpu_quotas", tuple)
-    for name in machine._THREAD_VARIABLES:
+    monkeypatch.setattr(threads, "_cpu_quotas", tuple)
+    for name in threads._THREAD_VARIABLES:
         monkeypatch.delenv(name, raising=False)
 
 
@@ -121,13 +122,13 @@ def eight_cores(monkeypatch):
 )
 def test_a_quota_bounds_the_threads(files, expected, mock_groups, eight_cores, monkeypatch):
     mock_groups("1:cpu:/job/step\n0::/job/step", V1 + V2, files)
-    monkeypatch.setattr(machine, "_cpu_quotas", cgroups.cpu_quotas)
-    monkeypatch.setattr(machine, "blas_libraries", tuple)  # as with Accelerate
-    assert machine.thread_count() == expected
+    monkeypatch.setattr(threads, "_cpu_quotas", cgroups.cpu_quotas)
+    monkeypatch.setattr(threads, "blas_libraries", tuple)  # as with Accelerate
+    assert threads.thread_count() == expected
 
 
 def counts():
-    return {library.count() for library in machine.blas_libraries()}
+    return {library.count() for library in threads.blas_libraries()}
 
 
 @pytest.fixture(params=["installed", "per process", "per thread"])
@@ -144,7 +145,7 @@ def three_threads(request, eight_cores, monkeypatch):
     library = blas._swapping(
         lambda: getattr(setting, "n", 3), lambda n: setattr(setting, "n", n), per_thread
     )
-    monkeypatch.setattr(machine, "blas_libraries", lambda: [library])
+    monkeypatch.setattr(threads, "blas_libraries", lambda: [library])
     yield
 
 
@@ -152,7 +153,7 @@ def test_blas_comes_back_when_the_first_thread_in_is_not_the_last_out(three_thre
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
         blocks = {first: ExitStack(), second: ExitStack()}
         for thread, block in blocks.items():
-            assert thread.submit(block.enter_context, machine.own_threads()).result() == 3
+            assert thread.submit(block.enter_context, threads.own_threads()).result() == 3
         first.submit(blocks[first].close).result()
         assert second.submit(counts).result() == {1}
         second.submit(blocks[second].close).result()
@@ -167,7 +168,7 @@ def test_blas_comes_back_after_many_calls_from_a_pool(three_threads):
 
 def test_our_pool_runs_blas_on_one_thread_and_an_error_restores_it(three_threads):
     with pytest.raises(KeyboardInterrupt), threads_unless(None) as pool:
-        with machine.own_threads() as n_threads:
+        with threads.own_threads() as n_threads:
             assert n_threads == 3
         assert pool.submit(counts).result() == counts() == {1}
         raise KeyboardInterrupt
@@ -175,8 +176,8 @@ def test_our_pool_runs_blas_on_one_thread_and_an_error_restores_it(three_threads
 
 
 def test_a_setting_that_the_user_makes_meanwhile_stays(three_threads):
-    with machine.own_threads():
-        for library in machine.blas_libraries():
+    with threads.own_threads():
+        for library in threads.blas_libraries():
             library.swap(2)
     assert counts() == {2}
 
@@ -192,7 +193,7 @@ def test_the_blas_of_another_package_neither_counts_nor_changes(tmp_path, eight_
     blas.blas_libraries.cache_clear()
     with ours.limit(limits=3):
         for setting in (1, 2):
-            with other.limit(limits=setting), machine.own_threads() as n_threads:
+            with other.limit(limits=setting), threads.own_threads() as n_threads:
                 assert n_threads == 3
                 assert [library["num_threads"] for library in other.info()] == [setting]
     other.lib_controllers[0].set_num_threads(1)  # it stays loaded, under the other tests' limit

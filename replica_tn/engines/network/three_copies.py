@@ -7,18 +7,59 @@ that adds the carry to its upper bits, ⌊count / 2⌋.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cotengra as ctg
 import numpy as np
 
 from replica_tn.commutant.automaton import REAL_PAULIS
+from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps, cyclic_weights
 from replica_tn.commutant.triples import Simplex, triple_moves
-from replica_tn.engines.network.contract import contract
+from replica_tn.engines.accuracy import checked_sum_rule
+from replica_tn.engines.base import Engine, Job, Request, best
+from replica_tn.engines.network.contract import contract, layer_of, priced, squared_norm
 from replica_tn.engines.network.trees import Shape
+from replica_tn.engines.transfer.three_copies import haar_overlaps
+from replica_tn.errors import TooLargeError
 from replica_tn.numerics.scaled import Array
 from replica_tn.sources.layer import InputLayer, Node
+
+
+def _takes(request: Request) -> bool:
+    return request.method == "network" or (
+        request.method == "auto" and not request.source.is_averaged
+    )
+
+
+def _price(request: Request) -> Job[SplitOverlaps]:
+    jobs = [_price_as_it_is(request)]
+    if request.method == "auto" and not request.source.is_chain:
+        with suppress(TooLargeError):
+            jobs.append(_price_as_it_is(replace(request, source=request.as_mps())))
+    return best(jobs)
+
+
+def _price_as_it_is(request: Request) -> Job[SplitOverlaps]:
+    source, n = request.source, request.source.n_qubits
+    network = TripleNetwork(layer_of(request, 3))
+    plan, tree = priced(request, network)
+
+    def run(progress: bool | None, executor: Any) -> SplitOverlaps:
+        if not source.is_chain:
+            squared_norm(source.layer(1), request.budget)  # refuses a zero state
+        values = network.overlaps(tree, progress, executor)
+        sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
+        miss = checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)
+        sizes[0] = 0  # the trace is one
+        return SplitOverlaps(Overlaps(values, max(miss, 1e-15 * math.sqrt(n)) * sizes))
+
+    return Job(plan, run)
+
+
+ENGINE = Engine(_takes, _price)
 
 
 @dataclass(frozen=True, eq=False)

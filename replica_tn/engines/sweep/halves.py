@@ -24,8 +24,8 @@ from replica_tn.engines.sweep.packing import doubled_size, pack_bond, pack_site,
 from replica_tn.engines.sweep.threads import run_side_by_side
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.support.machine import thread_count
 from replica_tn.support.progress import progress_bar
+from replica_tn.support.threads import thread_count
 
 _WORTH_THREADS = 1e7  # flops; a smaller sweep is done before its threads have started
 

@@ -10,34 +10,30 @@ Terms of both signs remain, so everything runs twice, rounded differently, to me
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from flint import fmpq
 
+from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
 from replica_tn.commutant.triples import Simplex, triple_moves
+from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.engines.transfer.two_copies import takes_ensemble
 from replica_tn.ensembles.random_mps import RandomMPS, transfer_runs
 from replica_tn.ensembles.weingarten import labels
 from replica_tn.numerics.scaled import Array, ldexp, strip_exponent
+from replica_tn.sources.ensemble import EnsembleSource
 from replica_tn.support.compiling import compiled
-from replica_tn.support.machine import own_threads, require_memory
+from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
-
-MAX_QUBITS = 256
-"""Beyond this, the overlaps span more than float64."""
+from replica_tn.support.threads import own_threads
 
 _LARGEST = 480  # an operator's largest overlap is kept near this power of two
 _SAFETY = 4  # the error is this many times the difference between the two runs
-
-
-class Overlaps(NamedTuple):
-    """u_abc = Tr[Υ_abc ρ^⊗3] / √M_abc on the `Simplex`, or a difference of such, with errors."""
-
-    values: Array
-    errors: Array
 
 
 class _Step(NamedTuple):
@@ -46,6 +42,21 @@ class _Step(NamedTuple):
     moves: Array  # rows of (parities, added, new bond, old bond)
     factors: Array
     mix: Array  # [old, new]
+
+
+def _price(request: Request) -> Job[SplitOverlaps]:
+    ensemble = cast(EnsembleSource, request.source).ensemble
+    plan = request.plan("transfer", *ensemble_cost(ensemble))
+    return Job(plan, lambda bar, _: SplitOverlaps.of_parts(*ensemble_overlaps(ensemble, bar)))
+
+
+ENGINE = Engine(takes_ensemble, _price)
+
+
+@functools.lru_cache(maxsize=2)
+def haar_overlaps(n_qubits: int, parity: bool) -> Overlaps:
+    """The overlaps of the Haar moment."""
+    return ensemble_overlaps(RandomMPS(n_qubits, 2**n_qubits, parity), False)[0]
 
 
 def ensemble_cost(ensemble: RandomMPS) -> tuple[int, int]:

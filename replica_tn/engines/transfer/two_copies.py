@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
@@ -14,14 +14,42 @@ from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 from replica_tn.commutant.automaton import PAULI_PAIRS
 from replica_tn.commutant.counting import sum_by_degree
 from replica_tn.commutant.sectors import BELL_SIGNS, bell_step
-from replica_tn.commutant.weights import GaussianWeights, Weights, check_degree, haar_weights
+from replica_tn.commutant.weights import (
+    MAX_DEGREE,
+    GaussianWeights,
+    Weights,
+    check_degree,
+    haar_weights,
+)
+from replica_tn.engines.base import Engine, Job, Request
 from replica_tn.ensembles.random_mps import RandomMPS, is_haar, site_runs, transfer_runs
 from replica_tn.ensembles.weingarten import labels
 from replica_tn.numerics.balls import precision, settle
 from replica_tn.numerics.chains import polynomial_chain
 from replica_tn.numerics.scaled import Array
-from replica_tn.support.machine import require_memory
+from replica_tn.sources.ensemble import EnsembleSource
+from replica_tn.support.memory import require_memory
 from replica_tn.support.progress import lazily_showing
+
+
+def takes_ensemble(request: Request) -> bool:
+    """Whether the request is for the transfer matrices."""
+    return request.method != "network" and isinstance(request.source, EnsembleSource)
+
+
+def _price(request: Request) -> Job[Weights]:
+    """The cost of all weights."""
+    ensemble, degree = cast(EnsembleSource, request.source).ensemble, request.max_degree
+    n_states = 8 if ensemble.parity else 4
+    flops = n_states**3 * (degree + 1) * ensemble.n_qubits.bit_length() * 100  # a rough count
+    plan = request.plan("transfer", flops, transfer_memory(ensemble, degree))
+    if degree > MAX_DEGREE:
+        limit = min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE))
+        plan = replace(plan, memory_limit=limit)
+    return Job(plan, lambda bar, _: ensemble_weights(ensemble, request.budget, bar), is_lazy=True)
+
+
+ENGINE = Engine(takes_ensemble, _price)
 
 
 def ensemble_weights(
@@ -60,7 +88,7 @@ class TransferWeights(Weights):
     ensemble: RandomMPS
     budget: int | None
     progress: bool | None
-    _known: dict[int, list[arb]] = field(default_factory=dict, compare=False)  # by precision
+    known: dict[int, list[arb]] = field(default_factory=dict, compare=False)  # by precision
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the known weights, since balls cannot be pickled.
@@ -74,7 +102,7 @@ class TransferWeights(Weights):
     def up_to(self, degree: int) -> list[arb]:
         check_degree(degree)
         wanted = ctx.prec
-        if len(self._known.get(wanted, ())) <= degree:
+        if len(self.known.get(wanted, ())) <= degree:
             job = f"degree {degree} of {self.ensemble}"
             size = transfer_memory(self.ensemble, degree)
             require_memory(size, job, "Take fewer qubits.", self.budget)
@@ -85,8 +113,8 @@ class TransferWeights(Weights):
                 if all(w.is_zero() or w.rel_accuracy_bits() >= wanted for w in weights):
                     break
                 guard *= 4
-            self._known[wanted] = weights
-        return self._known[wanted][: degree + 1]
+            self.known[wanted] = weights
+        return self.known[wanted][: degree + 1]
 
     def exact(self, degree: int) -> list[Fraction]:
         return [Fraction(int(w.p), int(w.q)) for w in self._weights(degree, fmpq_poly)]

@@ -11,8 +11,9 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from replica_tn.engines.network import trees
-from replica_tn.engines.network.contract import WeightNetwork
-from replica_tn.sources.layer import InputLayer, read_source
+from replica_tn.engines.network.two_copies import WeightNetwork
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.layer import InputLayer
 from tests import dense
 from tests.helpers import assert_weights, normal, random_arrays
 

@@ -20,7 +20,7 @@ from replica_tn.engines.sweep import kernel, threads
 from replica_tn.engines.sweep.plain import plain_weights
 from replica_tn.readers.objects import canonical_state
 from replica_tn.states.canonical import canonicalise
-from replica_tn.support import machine
+from replica_tn.support.threads import thread_count
 from tests import dense
 from tests.helpers import KINDS, assert_weights, random_arrays, regauged
 
@@ -185,14 +185,14 @@ def blas_threads():
 
 def test_thread_settings_are_respected_and_restored(monkeypatch):
     arrays = random_arrays(10, 6)
-    assert machine.thread_count() == 1  # the limit that these tests run under
+    assert thread_count() == 1  # the limit that these tests run under
     with threadpoolctl.threadpool_limits(2):
         before = blas_threads()
         with ThreadPoolExecutor(4) as pool:
             results = list(pool.map(lambda _: rt.twirl(arrays).weights, range(8)))
         assert blas_threads() == before
         monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-        assert machine.thread_count() == 1
+        assert thread_count() == 1
     assert all(np.allclose(result, results[0], rtol=1e-13) for result in results)
 
 

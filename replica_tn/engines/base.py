@@ -1,0 +1,111 @@
+"""What an engine is: it says whether it takes a request and what that would cost, and runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from replica_tn.errors import TooLargeError
+from replica_tn.sources.base import Source
+from replica_tn.sources.mps import MPSSource
+from replica_tn.support.memory import format_bytes, format_count, require_memory
+
+MAX_FLOPS = 10**18
+"""Years on a workstation. A job beyond this is refused like one that does not fit."""
+
+_CONVERSION_BYTES = 2**27  # what "auto" may spend on trying a network as an MPS
+
+Output = TypeVar("Output", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The checked arguments of `twirl`, with the source read and, if asked for, compressed."""
+
+    source: Source
+    method: str
+    optimize: Any
+    max_degree: int
+    budget: int
+    fidelity: float = 1.0
+
+    def as_mps(self) -> MPSSource:
+        """The source as an open MPS. Where that is only one way of several, it must be cheap."""
+        limit = min(self.budget, _CONVERSION_BYTES) if self.method == "auto" else self.budget
+        return MPSSource(self.source.to_mps(limit))
+
+    def plan(self, method: str, flops: int, peak_memory: int, n_slices: int = 1) -> Plan:
+        """An engine's price for this request."""
+        return Plan(
+            str(self.source), method, flops, peak_memory, self.budget, n_slices, self.fidelity
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The method and the cost of one twirl. ``peak_memory`` and ``memory_limit`` are in bytes."""
+
+    source: str
+    method: str
+    flops: int
+    peak_memory: int
+    memory_limit: int
+    n_slices: int = 1
+    fidelity: float = 1.0
+    _advice: str = field(default="", repr=False)
+
+    @property
+    def fits(self) -> bool:
+        """Whether `twirl` would run it."""
+        return self.peak_memory <= self.memory_limit and self.flops <= MAX_FLOPS
+
+    def __str__(self) -> str:
+        slices = f", in {self.n_slices:,} slices" if self.n_slices > 1 else ""
+        memory, limit = format_bytes(self.peak_memory), format_bytes(self.memory_limit)
+        lines = [
+            f"source       {self.source}",
+            f"method       {self.method}{slices}",
+            f"flops        {format_count(self.flops)}",
+            f"peak memory  {memory} (limit {limit})",
+        ]
+        if self.fidelity < 1:
+            lines.append(f"fidelity     {self.fidelity:.12g}")
+        if not self.fits:
+            lines.append(f"This is too large to run. {self._advice}")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def require(plan: Plan) -> None:
+    """Refuse a plan that does not fit."""
+    job = f"twirling {plan.source} ({format_count(plan.flops)} flops by the {plan.method})"
+    require_memory(plan.peak_memory, job, plan._advice, plan.memory_limit)
+    if not plan.fits:
+        raise TooLargeError(f"{job} would take years. {plan._advice}")
+
+
+@dataclass(frozen=True, eq=False)
+class Job(Generic[Output]):
+    """A plan, and ``run(progress, executor)``.
+
+    A lazy job's output computes only what it is asked for, and refuses only that.
+    """
+
+    plan: Plan
+    run: Callable[[bool | None, Any], Output]
+    is_lazy: bool = False
+
+
+@dataclass(frozen=True)
+class Engine(Generic[Output]):
+    """One way to contract. ``price`` may raise `TooLargeError` if even planning cannot fit."""
+
+    takes: Callable[[Request], bool]
+    price: Callable[[Request], Job[Output]]
+
+
+def best(jobs: Iterable[Job[Output]]) -> Job[Output]:
+    """The job with the fewest flops, among those that fit if any does."""
+    return min(jobs, key=lambda job: (not job.plan.fits, job.plan.flops))

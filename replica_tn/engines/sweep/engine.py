@@ -1,0 +1,27 @@
+"""The sweep as an engine: two copies of any state that fits as an open MPS."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from replica_tn.commutant.weights import Weights
+from replica_tn.engines.accuracy import float_weights
+from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.engines.sweep.halves import Sweep
+
+
+def _takes(request: Request) -> bool:
+    return request.method != "network" and not request.source.is_averaged
+
+
+def _price(request: Request) -> Job[Weights]:
+    source = request.as_mps()
+    sweep = Sweep.plan(source.state, request.max_degree, request.budget)
+
+    def run(progress: bool | None, _: object) -> Weights:
+        return float_weights(source.n_qubits, *sweep.run(progress), source.last_weight)
+
+    return Job(replace(request, source=source).plan("sweep", sweep.flops, sweep.peak_memory), run)
+
+
+ENGINE = Engine(_takes, _price)

@@ -1,0 +1,72 @@
+"""What is twirled, as the engines and the results see it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from replica_tn.numerics.scaled import Scaled
+from replica_tn.sources.layer import InputLayer
+from replica_tn.states.canonical import CanonicalMPS
+
+Facts = dict[str, int | float | bool | None]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a result remembers of its source: a title, a label for its column, and JSON keys."""
+
+    title: str = ""
+    label: str = "state"
+    facts: Facts = field(default_factory=dict)
+
+
+class LastWeight(NamedTuple):
+    """w_2N = ⟨Z…Z⟩² found by itself, and the scale of its round-off.
+
+    It is a single string, so it can lie far below its neighbours, or be small by accident. As a
+    square of one copy's value it keeps twice the digits that two copies leave it.
+    """
+
+    value: Scaled
+    terms: Scaled
+
+
+class Source(ABC):
+    """A state, or an ensemble of states. With a `layer` alone, the network engines take it."""
+
+    is_chain: ClassVar[bool] = False
+    """Whether its layer is a normalised chain, on which the tuned engines beat any search."""
+
+    is_averaged: ClassVar[bool] = False
+    """Whether it is an ensemble, whose copies are no product of one state's."""
+
+    @property
+    @abstractmethod
+    def n_qubits(self) -> int: ...
+
+    @property
+    def reference(self) -> str:
+        """The Haar ensemble that it is compared with by default."""
+        return "haar"
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The source in a few words."""
+
+    @abstractmethod
+    def origin(self) -> Origin:
+        """What its results show of it."""
+
+    @abstractmethod
+    def layer(self, copies: int) -> InputLayer:
+        """ρ^⊗k, or its mean."""
+
+    def to_mps(self, budget: int) -> CanonicalMPS:
+        """The same state as an open MPS, exactly, within ``budget`` bytes."""
+        raise ValueError(f"{self} is no single pure state, so it has no MPS")
+
+    def last_weight(self) -> LastWeight | None:
+        """w_2N, if it is known without a network."""
+        return None
