@@ -1,12 +1,15 @@
 """The public interface: everything that ``import replica_tn as rt`` offers."""
 
 from replica_tn.api.correlators import covariance_matrix, faf
-from replica_tn.api.montecarlo import monte_carlo, self_averaging, stabilizer_deviation
+from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
+from replica_tn.api.sampling import sample_twirl
 from replica_tn.api.scanning import scan
+from replica_tn.api.storing import load, save
 from replica_tn.api.twirling import plan, twirl
 from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
+from replica_tn.engines.base import Plan
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import AccuracyWarning, TruncationWarning
 from replica_tn.gamps.magic import sample_stabilizer_entropy, stabilizer_entropy
@@ -16,9 +19,13 @@ from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential, StabilizerPurity
 from replica_tn.readers.files import load_mps, save_mps
 from replica_tn.readers.objects import as_mps
-from replica_tn.results.limits import crossover_bond_dim, thermodynamic_limit
-from replica_tn.results.moments import moment
-from replica_tn.results.sampled import sample_twirl
+from replica_tn.results.estimate import Estimate
+from replica_tn.results.limits import ThermodynamicLimit, crossover_bond_dim, thermodynamic_limit
+from replica_tn.results.moments import Moment, moment
+from replica_tn.results.orders import Order, OrderComparison
+from replica_tn.results.sampled import SampledTwirl
+from replica_tn.results.three_copies import ThreeCopyTwirl
+from replica_tn.results.two_copies import Twirl
 
 __all__ = [
     "FAF",
@@ -26,11 +33,21 @@ __all__ = [
     "IPR",
     "AccuracyWarning",
     "BoundaryOperator",
+    "Estimate",
     "FramePotential",
+    "Moment",
+    "MonteCarlo",
+    "Order",
+    "OrderComparison",
+    "Plan",
     "Purity",
     "RandomMPS",
+    "SampledTwirl",
     "StabilizerPurity",
+    "ThermodynamicLimit",
+    "ThreeCopyTwirl",
     "TruncationWarning",
+    "Twirl",
     "as_mps",
     "compare_orders",
     "counting_mpo",
@@ -38,6 +55,7 @@ __all__ = [
     "crossover_bond_dim",
     "faf",
     "input_layer",
+    "load",
     "load_mps",
     "moment",
     "monte_carlo",
@@ -46,6 +64,7 @@ __all__ = [
     "replica_network",
     "sample_stabilizer_entropy",
     "sample_twirl",
+    "save",
     "save_mps",
     "scan",
     "self_averaging",

@@ -95,7 +95,13 @@ def _evaluate(
 
 
 def self_averaging(
-    ensemble: RandomMPS, samples: int = 1000, seed: SeedLike = None, **options: Any
+    ensemble: RandomMPS,
+    samples: int = 1000,
+    seed: SeedLike = None,
+    *,
+    gaussian: bool = True,
+    progress: bool | None = None,
+    executor: Any = None,
 ) -> Estimate:
     """1 − S_annealed / S_quenched for the half-chain Rényi-2 entropy. Options as in `monte_carlo`.
 
@@ -103,8 +109,16 @@ def self_averaging(
     that term is added to cancel the first-order noise, which would swamp the difference.
     """
     checked_int("n_qubits", getattr(ensemble, "n_qubits", ensemble), 2)
-    purities = monte_carlo(_half_chain_purity, ensemble, samples, seed, **options).values
-    average = twirl if options.get("gaussian", True) else moment
+    purities = monte_carlo(
+        _half_chain_purity,
+        ensemble,
+        samples,
+        seed,
+        gaussian=gaussian,
+        progress=progress,
+        executor=executor,
+    ).values
+    average = twirl if gaussian else moment
     annealed = -average(ensemble).log2_expect(Purity(ensemble.n_qubits // 2))
     if annealed < 1e-12:
         raise ValueError("these states are not entangled, so the ratio of entropies is 0 / 0")
@@ -120,14 +134,28 @@ def _half_chain_purity(state: GAMPS) -> float:
 
 
 def stabilizer_deviation(
-    ensemble: RandomMPS, samples: int = 100, seed: SeedLike = None, **options: Any
+    ensemble: RandomMPS,
+    samples: int = 100,
+    seed: SeedLike = None,
+    *,
+    gaussian: bool = True,
+    progress: bool | None = None,
+    executor: Any = None,
 ) -> Estimate:
     """The Haar value of M_2, minus its mean over the states. Options as in `monte_carlo`.
 
     The Haar value is the exact annealed one, of fixed parity if the ensemble has parity. It lies
     below the quenched one by a term of order 4^−N.
     """
-    entropies = monte_carlo(stabilizer_entropy, ensemble, samples, seed, **options)
+    entropies = monte_carlo(
+        stabilizer_entropy,
+        ensemble,
+        samples,
+        seed,
+        gaussian=gaussian,
+        progress=progress,
+        executor=executor,
+    )
     haar = haar_moment(ensemble.n_qubits, 4, ensemble.parity)
     deviation = -haar.log2_expect(StabilizerPurity()) - float(entropies.mean)
     return Estimate(deviation, float(entropies.error))

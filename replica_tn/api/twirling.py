@@ -114,9 +114,11 @@ def twirl(
     about = original.reference, fidelity, math.sqrt(1 - fidelity**copies)
     if copies == 2:
         method, weights = run(TWO_COPIES)
-        return Twirl(n_qubits, method, request.max_degree, weights, *about)
+        return Twirl(n_qubits, method, request.max_degree, weights, *about, original.origin())
     method, overlaps = run(THREE_COPIES)
-    return ThreeCopyTwirl(n_qubits, method, overlaps.total, *about, overlaps.parts)
+    return ThreeCopyTwirl(
+        n_qubits, method, overlaps.total, *about, overlaps.parts, original.origin()
+    )
 
 
 def plan(

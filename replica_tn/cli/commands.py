@@ -4,47 +4,71 @@ from __future__ import annotations
 
 import importlib
 import json
+import os
 import secrets
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
 import replica_tn as rt
+from replica_tn.api.storing import holds_result
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import canonical_state
 from replica_tn.readers.options import Options
-from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.support.atomic import check_writable
+from replica_tn.version import __version__
 
 _DEFAULTS = {"method": "auto", "copies": 2}
 
 
 def run(arguments: Namespace) -> None:
-    """Run the command, print its report, and draw it if asked to."""
-    plots = importlib.import_module("replica_tn.results.plots") if arguments.plot else None
-    if plots:
-        plots.check_picture_path(arguments.plot)
+    """Run the command, print its report, and draw and save it if asked to."""
+    picture, target = arguments.plot, getattr(arguments, "save", None)
+    if picture:
+        from replica_tn.results import plots  # matplotlib loads slowly
+
+        plots.check_picture_path(picture)
         _refuse_beside(arguments, "--plot", "plan", "faf_only", "max_degree")
-    command = {"demo": demo, "twirl": twirl, "ensemble": ensemble, "scan": scan, "orders": orders}
-    with redirect_stdout(sys.stderr):  # nothing that a library prints may mix with the JSON
-        report = command[arguments.command](arguments)
-    values = report.values | {"version": rt.__version__}
-    try:
-        print(json.dumps(values, indent=1, allow_nan=False) if arguments.json else report.text)
-    finally:  # also if the reader of the table, such as head, has gone
-        if plots and report.draw:
-            plots.save_figure(report.draw(plots), arguments.plot)
-    if plots and not arguments.json:
-        print(f"\nSaved {arguments.plot}")
+    if target:
+        check_writable(target)
+        _refuse_beside(arguments, "--save", "plan", "faf_only")
+    _refuse_overwriting(arguments)
+    # Nothing that a library prints may mix with the JSON.
+    with redirect_stdout(sys.stderr):
+        report = _COMMANDS[arguments.command](arguments)
+        try:
+            if arguments.json:
+                text = json.dumps(
+                    report.values() | {"version": __version__}, indent=1, allow_nan=False
+                )
+            else:
+                text = report.text()
+        except BaseException:
+            _save(report, target)  # the work is not lost with its table
+            raise
+    with ExitStack() as afterwards:  # also if the reader of the table, such as head, has gone
+        if picture and (draw := report.draw):
+            afterwards.callback(lambda: plots.save_figure(draw(), picture))
+        afterwards.callback(_save, report, target)
+        print(text)
+    for path in () if arguments.json else filter(None, (target, picture)):
+        print(f"\nSaved {path}")
+
+
+def _save(report: Report, target: Path | None) -> None:
+    if target and report.result:
+        rt.save(report.result, target)
 
 
 def demo(arguments: Namespace) -> Report:
@@ -56,9 +80,11 @@ def demo(arguments: Namespace) -> Report:
     start = qtn.MPS_product_state([rng.normal(size=2) for _ in range(n)])
     dmrg = qtn.DMRG2(qtn.MPO_ham_heis(n), bond_dims=[arguments.bond_dim], cutoffs=1e-14, p0=start)
     dmrg.solve(tol=1e-9, max_sweeps=12)
-    state, energy = canonical_state(dmrg.state), float(np.real(dmrg.energy))
-    report = _about(state, reports.twirl_report(rt.twirl(state), None, "ground state"))
-    return report.under(f"Heisenberg chain, by DMRG: energy {energy:.6f}", energy=energy)
+    energy, report = float(np.real(dmrg.energy)), reports.result_report(rt.twirl(dmrg.state), None)
+    return report._replace(
+        values=lambda: {"energy": energy} | report.values(),
+        text=lambda: f"Heisenberg chain, by DMRG: energy {energy:.6f}\n\n{report.text()}",
+    )
 
 
 def twirl(arguments: Namespace) -> Report:
@@ -76,20 +102,22 @@ def twirl(arguments: Namespace) -> Report:
     options = _twirl_options(arguments) | {"max_bond": arguments.max_bond}
     if arguments.plan:
         return reports.plan_report(rt.plan(state, **options))
+    if arguments.faf_only:
+        return reports.faf_report(state, arguments.faf_order or 1, reference)
     with _cluster(arguments.scheduler) as client:
-        if arguments.faf_only:
-            order = arguments.faf_order or 1
-            report = reports.faf_report(state.n_qubits, rt.faf(state, order), order, reference)
-        elif arguments.shots:
-            seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
-            sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
-            report = reports.sampled_report(sampled, reference).under(f"Seed {seed}", seed=seed)
-        else:
-            twirled = rt.twirl(state, executor=client, **options)
-            report = reports.twirl_report(twirled, reference, "state")
-            if arguments.max_bond:
-                report = reports.with_compression(report, twirled)
-    return _about(state, report)
+        if not arguments.shots:
+            return reports.result_report(rt.twirl(state, executor=client, **options), reference)
+        seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+        sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
+    return reports.result_report(sampled, reference)
+
+
+def show(arguments: Namespace) -> Report:
+    """A saved result."""
+    result = rt.load(arguments.file, max_bytes=arguments.max_bytes or MAX_BYTES)
+    if isinstance(result, rt.GAMPS):
+        raise ValueError(f"{arguments.file} holds a state, {result}: pass it to replica-tn twirl")
+    return reports.result_report(result, arguments.reference)
 
 
 def ensemble(arguments: Namespace) -> Report:
@@ -97,9 +125,7 @@ def ensemble(arguments: Namespace) -> Report:
     source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     if arguments.plan:
         return reports.plan_report(rt.plan(source, **_twirl_options(arguments)))
-    twirled = rt.twirl(source, **_twirl_options(arguments))
-    report = reports.twirl_report(twirled, arguments.reference, "random GAMPS")
-    return report.under(repr(source), **vars(source))
+    return reports.result_report(rt.twirl(source, **_twirl_options(arguments)), arguments.reference)
 
 
 def scan(arguments: Namespace) -> Report:
@@ -138,12 +164,21 @@ def orders(arguments: Namespace) -> Report:
             memory_limit=arguments.memory_limit,
             executor=client,
         )
-    return Report(comparison.as_dict(), str(comparison), lambda _: comparison.plot())
+    return Report(comparison.as_dict, comparison.__str__, comparison.plot)
+
+
+_COMMANDS = {command.__name__: command for command in (demo, twirl, show, ensemble, scan, orders)}
 
 
 def _load(arguments: Namespace) -> CanonicalMPS:
+    """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
     limit = arguments.max_bytes or MAX_BYTES
     options = Options(arguments.name, arguments.layout, arguments.auto_fermion, Allowance(limit))
+    if holds_result(arguments.file) and isinstance(
+        saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
+    ):
+        _refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion")
+        return canonical_state(saved.psi)
     return canonicalise(load_chain(arguments.file, options).tensors)
 
 
@@ -154,10 +189,15 @@ def _twirl_options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _about(state: CanonicalMPS, report: Report) -> Report:
-    """Put the state's size and parity above a report."""
-    origin = MPSSource(state).origin()
-    return report.under(origin.title, n_qubits=state.n_qubits, **origin.facts)
+def _refuse_overwriting(arguments: Namespace) -> None:
+    """No file that is written may be the one that is read, or another that is written."""
+    seen: dict[Path, str] = {}
+    for name in ("file", "out", "save", "plot"):
+        if path := getattr(arguments, name, None):
+            other = seen.setdefault(Path(os.path.realpath(path)), name)
+            if other != name:
+                which = "FILE" if other == "file" else f"--{other}"
+                raise ValueError(f"--{name} would overwrite {which}, {path}: choose another name")
 
 
 def _refuse_beside(arguments: Namespace, given: str, *names: str) -> None:

@@ -71,6 +71,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--faf-order", type=_integer("order"), metavar="K", help="the order of --faf-only")
     _add_scheduler(add, "slices or shots")
 
+    add, _ = command("show", "show a result that --save or rt.save has written")
+    add("file", type=checked_path, metavar="FILE")
+    _add_reference(add)
+    _add_max_bytes(add)
+
     add, _ = command("ensemble", "twirl the random-MPS ensemble")
     _add_ensemble(add, required=True)
     _add_twirl_options(add)
@@ -106,7 +111,7 @@ def _add_file(add: Any, **options: Any) -> None:
     add("file", type=checked_path, metavar="FILE", help=formats, **options)
     add("--name", help="which of several states in the file")
     add("--layout", help="axis order of bare arrays, such as lrp (left, right, physical)")
-    add("--max-bytes", metavar="SIZE", help="limit on the sizes in the file (default: 4GB)")
+    _add_max_bytes(add)
     add(
         "--auto-fermion",
         action=argparse.BooleanOptionalAction,
@@ -135,9 +140,18 @@ def _add_twirl_options(add: Any) -> None:
         help="stop at this weight",
     )
     _add_copies(add)
-    add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
+    _add_reference(add)
     add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
     add("--plan", action="store_true", help="print the cost and stop")
+    add("--save", type=checked_path, metavar="FILE", help="keep the result, for replica-tn show")
+
+
+def _add_reference(add: Any) -> None:
+    add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
+
+
+def _add_max_bytes(add: Any) -> None:
+    add("--max-bytes", metavar="SIZE", help="limit on the sizes in the file (default: 4GB)")
 
 
 def _add_copies(add: Any) -> None:

@@ -9,6 +9,7 @@ from replica_tn.engines.base import Engine, Plan, Request
 from replica_tn.engines.planner import cheapest
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError
+from replica_tn.sources.base import NoMPSError
 from replica_tn.sources.ensemble import EnsembleSource
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS, blank_truncation, truncate
@@ -50,7 +51,7 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
     else:
         try:
             state = source.to_mps(tight.budget)
-        except (TooLargeError, ValueError) as error:
+        except (TooLargeError, NoMPSError) as error:
             yield f"Every other route needs an MPS, and {str(error).rstrip('.')}"
             return
         tight = replace(tight, source=MPSSource(state))

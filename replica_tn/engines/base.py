@@ -10,6 +10,7 @@ from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import Source
 from replica_tn.sources.mps import MPSSource
 from replica_tn.support.memory import format_bytes, format_count, require_memory
+from replica_tn.support.tables import as_html
 
 MAX_FLOPS = 10**18
 """Years on a workstation. A job beyond this is refused like one that does not fit."""
@@ -44,7 +45,10 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The method and the cost of one twirl. ``peak_memory`` and ``memory_limit`` are in bytes."""
+    """The method and the cost of one twirl. ``peak_memory`` and ``memory_limit`` are in bytes.
+
+    `plan` returns one. It prints as a short table, with the options that fit if it does not.
+    """
 
     source: str
     method: str
@@ -77,6 +81,9 @@ class Plan:
 
     __repr__ = __str__
 
+    def _repr_html_(self) -> str:
+        return as_html(str(self))
+
 
 def require(plan: Plan) -> None:
     """Refuse a plan that does not fit."""
@@ -100,7 +107,7 @@ class Job(Generic[Output]):
 
 @dataclass(frozen=True)
 class Engine(Generic[Output]):
-    """One way to contract. ``price`` may raise `TooLargeError` if even planning cannot fit."""
+    """One way to contract. It is passed over if ``price`` finds the source too large to plan."""
 
     takes: Callable[[Request], bool]
     price: Callable[[Request], Job[Output]]

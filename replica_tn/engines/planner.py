@@ -11,6 +11,7 @@ from replica_tn.engines.sweep import engine as sweep
 from replica_tn.engines.transfer import three_copies as triple_transfer
 from replica_tn.engines.transfer import two_copies as transfer
 from replica_tn.errors import TooLargeError
+from replica_tn.sources.base import NoMPSError
 
 TWO_COPIES = (transfer.ENGINE, sweep.ENGINE, network.ENGINE)
 THREE_COPIES = (triple_transfer.ENGINE, triple_network.ENGINE)
@@ -29,7 +30,7 @@ def cheapest(engines: Sequence[Engine[Output]], request: Request) -> Job[Output]
         if engine.takes(request):
             try:
                 jobs.append(job := engine.price(request))
-            except TooLargeError as error:
+            except (TooLargeError, NoMPSError) as error:
                 refusal = error
                 continue
             if job.plan.fits and job.plan.flops < _QUICK_FLOPS:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from replica_tn.engines.sampler import log2_pauli_sum
-from replica_tn.errors import AccuracyWarning, TooLargeError, checked_int
+from replica_tn.errors import AccuracyWarning, TooLargeError, checked_int, warn
 from replica_tn.gamps.state import GAMPS
 from replica_tn.gamps.walsh import pauli_moment, plain_pauli_moment
 from replica_tn.numerics.scaled import Array
@@ -85,7 +84,7 @@ def sample_stabilizer_entropy(
     error = float(sums.std(ddof=1) / sums.mean() / math.sqrt(_POPULATIONS))
     if error > 0.2:
         message = "a few populations dominate, so the error bar is not reliable: take more shots"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
     log2_sum = float(logs.max()) + math.log2(sums.mean())  # of Σ_P (⟨P⟩² / 2^N)^q
     value = log2_sum / (1 - order) - state.n_qubits
     return Estimate(value, error / math.log(2) / (order - 1))

@@ -20,6 +20,9 @@ FORMAT_KEY = "replica_tn_format"
 FORMAT_VERSION = 1
 """Version 1: A0, A1, … of shape (left, physical, right); the state is 10^exponent times theirs."""
 
+RESULT_KEY = "replica_tn_result"
+"""What marks a file of `save`."""
+
 
 def write_npz(chain: Chain, path: Path) -> None:
     """Write the current format."""
@@ -49,6 +52,8 @@ def read_npz(path: Path, options: Options) -> Chain:
         archive = Archive(file, options.allowance)
         if FORMAT_KEY in archive.members:
             return _read_own_format(archive, options)
+        if RESULT_KEY in archive.members:
+            raise ValueError("it holds a result: read it with rt.load (or replica-tn show)")
         if any(key.endswith(".pkl") for key in archive.members):
             raise ValueError("it is an archive of pickles, which can run code, and is not read")
         first, *rest = (archive[key] for key in state_keys(archive.headers(), options.name))

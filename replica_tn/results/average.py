@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
-from replica_tn.errors import AccuracyWarning, checked_choice
+from replica_tn.errors import AccuracyWarning, checked_choice, warn
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, to_float
 from replica_tn.operators.base import BoundaryOperator
 
@@ -58,6 +59,10 @@ class Average(ABC):
         (ball,) = self._evaluate(lambda: [self._average(operator) / haar._average(operator) - 1])
         return small_difference(ball, f"the deviation of {operator!r}")
 
+    @abstractmethod
+    def page_curve(self) -> NDArray[np.float64]:
+        """The annealed Rényi entropy, of order ``copies``, of the first m = 0…N qubits."""
+
     def _value(self, operator: BoundaryOperator) -> arb:
         check_operator(operator, self.copies)
         return self._evaluate(lambda: [self._average(operator)])[0]
@@ -106,9 +111,5 @@ def small_difference(ball: arb, what: str) -> float:
 
 def _warn_of_round_off(ball: arb, what: str) -> None:
     if not ball.is_exact() and ball.rel_accuracy_bits() < 7:
-        warnings.warn(
-            f"{what} is {float(ball):.1e}, with an estimated round-off error of "
-            f"{float(ball.rad()):.0e}",
-            AccuracyWarning,
-            stacklevel=4,
-        )
+        error = f"an estimated round-off error of {float(ball.rad()):.0e}"
+        warn(f"{what} is {float(ball):.1e}, with {error}", AccuracyWarning)

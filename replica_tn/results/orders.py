@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from replica_tn.support.memory import format_bytes, format_count
-from replica_tn.support.tables import format_table
+from replica_tn.support.tables import as_html, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,11 @@ class OrderComparison:
         """Plain values, ready for JSON."""
         return {"source": self.source, "degree": self.degree, "orders": [*map(asdict, self.orders)]}
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """A matplotlib figure of flops, memory and time."""
         from replica_tn.results.plots import plot_orders  # matplotlib loads slowly
 
-        return plot_orders(self)
+        return plot_orders(self.source, [*map(asdict, self.orders)])
 
     def __str__(self) -> str:
         header = ["order", "search/s", "flops", "memory", "slices", "run/s", "difference", ""]
@@ -64,6 +67,9 @@ class OrderComparison:
             for order in self.orders
         ]
         degrees = "all degrees" if self.degree is None else f"degree {self.degree}"
-        return f"{self.source}; {degrees}\n\n{format_table(header, rows)}"
+        return table(header, rows, f"{self.source}; {degrees}")
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return as_html(self.__str__())

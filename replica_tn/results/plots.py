@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from replica_tn.api.twirling import twirl
-from replica_tn.commutant.weights import Weights, haar_weights
-from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.results.twirled import AnyTwirl
-from replica_tn.results.two_copies import Twirl
+from replica_tn.numerics.scaled import Array
 from replica_tn.support.atomic import atomic_write, check_writable
-
-if TYPE_CHECKING:
-    from replica_tn.results.orders import OrderComparison
-    from replica_tn.results.sampled import SampledTwirl
 
 # Lightness, line and marker all differ, so the curves can be told apart in greyscale.
 _STATE: dict[str, Any] = {"color": "#0b3d91", "marker": "o", "markersize": 4, "zorder": 3}
@@ -29,6 +22,13 @@ _HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--", "label": "Haar"}
 _GAUSSIAN: dict[str, Any] = {"color": "#777777", "linestyle": ":", "label": "Gaussian"}
 _SMALLEST_SECTOR = 1e-8
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has been used."""
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
 
 
 def check_picture_path(path: Path) -> None:
@@ -44,38 +44,35 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
-def plot_twirl(twirled: AnyTwirl, label: str, reference: str | None = None) -> Figure:
-    """The Page curve, and for two copies the sectors, beside those of Gaussian and Haar states."""
-    n, copies, parity = twirled.n_qubits, twirled.copies, twirled._has_parity(reference)
-    figure = Figure(figsize=(9 if copies == 2 else 5, 3.4), layout="constrained")
-    page = figure.add_subplot(1, 2 if copies == 2 else 1, 1)
-    page.plot(twirled.page_curve(), label=label, markevery=max(1, n // 40), **_STATE)
-    page.plot(twirled._haar(parity).page_curve(), **_HAAR)
-    page.plot(twirl(RandomMPS(n, 1, parity=True), copies=copies).page_curve(), **_GAUSSIAN)
-    page.set(xlabel="block size $m$", ylabel=f"annealed Rényi-{copies} entropy (bits)")
-    page.set_title("Page curve after the twirl")
+def plot_twirl(
+    label: str, copies: int, curves: Sequence[Array], sectors: tuple[Array, Array] | None
+) -> Figure:
+    """The Page curves of a state, of Haar and of Gaussian states; and its and Haar's sectors."""
+    own, haar, gaussian = curves
+    figure = _Figure(figsize=(9 if sectors else 5, 3.4), layout="constrained")
+    page = figure.add_subplot(1, 2 if sectors else 1, 1)
+    page.plot(own, label=label, markevery=max(1, (len(own) - 1) // 40), **_STATE)
+    page.plot(haar, **_HAAR)
+    page.plot(gaussian, **_GAUSSIAN)
+    page.set_xlabel("block size $m$ (fermionic modes, one per qubit)")
+    page.set(ylabel=f"annealed Rényi-{copies} entropy (bits)", title="Page curve after the twirl")
     page.legend(loc="lower center")
-    if isinstance(twirled, Twirl):
-        _draw_sectors(figure.add_subplot(1, 2, 2), _sectors(twirled._source), None, label, parity)
+    if sectors:
+        _draw_sectors(figure.add_subplot(1, 2, 2), sectors[0], None, sectors[1], label)
     return figure
 
 
-def plot_sampled(sampled: SampledTwirl, label: str, reference: str) -> Figure:
+def plot_sampled(sectors: Array, errors: Array, haar: Array) -> Figure:
     """Sampled sectors with their error bars."""
-    figure = Figure(figsize=(5, 3.4), layout="constrained")
-    axes = figure.subplots()
-    _draw_sectors(axes, sampled.sectors, sampled.sectors_error, label, reference == "parity")
+    figure = _Figure(figsize=(5, 3.4), layout="constrained")
+    _draw_sectors(figure.subplots(), sectors, errors, haar, "state")
     return figure
 
 
-def _sectors(weights: Weights) -> Any:
-    """As floats, where those too small to draw may underflow."""
-    return np.array([float(ball) for ball in weights.evaluate(weights.sectors)])
-
-
-def _draw_sectors(axes: Axes, sectors: Any, errors: Any, label: str, parity: bool) -> None:
-    n = len(sectors) // 2
-    offsets, haar = np.arange(-n, n + 1), _sectors(haar_weights(n, parity))
+def _draw_sectors(
+    axes: Axes, sectors: Array, errors: Array | None, haar: Array, label: str
+) -> None:
+    offsets = np.arange(len(sectors)) - len(sectors) // 2
     shown, shown_haar = sectors > _SMALLEST_SECTOR, haar > _SMALLEST_SECTOR
     bars = None if errors is None else errors[shown]
     axes.errorbar(offsets[shown], sectors[shown], bars, linestyle="none", label=label, **_STATE)
@@ -91,7 +88,7 @@ def plot_scan(rows: Sequence[dict[str, Any]]) -> Figure:
     if len({row[across] for row in rows}) == 1:
         across, fixed = fixed, across
     symbols = {"bond_dim": r"$\chi$", "n_qubits": "$N$"}
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = _Figure(figsize=(11, 3.4), layout="constrained")
     entropy, ipr, potential = figure.subplots(1, 3)
     groups = sorted({row[fixed] for row in rows})
     for position, (value, marker) in enumerate(zip(groups, itertools.cycle("osD^v<>"))):
@@ -111,17 +108,16 @@ def plot_scan(rows: Sequence[dict[str, Any]]) -> Figure:
     return figure
 
 
-def plot_orders(comparison: OrderComparison) -> Figure:
+def plot_orders(title: str, orders: Sequence[Mapping[str, Any]]) -> Figure:
     """Flops, memory and time of each order."""
-    orders = comparison.orders
-    figure = Figure(figsize=(11, 1.4 + 0.35 * len(orders)), layout="constrained")
-    figure.suptitle(comparison.source)
+    figure = _Figure(figsize=(11, 1.4 + 0.35 * len(orders)), layout="constrained")
+    figure.suptitle(title)
     panels = figure.subplots(1, 3, sharey=True)
     columns = {"flops": "flops", "peak_memory": "peak memory (bytes)", "time": "run time (s)"}
     for axes, (name, label) in zip(panels, columns.items(), strict=True):
         for position, order in enumerate(orders):
-            if value := getattr(order, name):
-                ran = order.time is not None
+            if value := order[name]:
+                ran = order["time"] is not None
                 axes.plot(
                     min(value, 1e100),
                     position,
@@ -132,8 +128,11 @@ def plot_orders(comparison: OrderComparison) -> Figure:
                 where = axes.get_yaxis_transform()
                 axes.text(0.03, position, "not run", transform=where, va="center", color="#555555")
         axes.set(xscale="log" if axes.lines else "linear", xlabel=label)
+        if axes.lines:  # whole decades, so that there are at least two labels
+            low, high = np.log10(axes.get_xlim())
+            axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(axis="y", linestyle=":")
-    panels[0].set_yticks(range(len(orders)), [order.name for order in orders])
+    panels[0].set_yticks(range(len(orders)), [order["name"] for order in orders])
     panels[0].set_ylim(len(orders) - 0.5, -0.5)
     return figure

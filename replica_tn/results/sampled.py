@@ -1,67 +1,48 @@
-"""The twirl of an MPS of large bond dimension, estimated from Bell samples of two copies."""
+"""The result of a sampled twirl."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
 from replica_tn.commutant.automaton import pairing_sign
-from replica_tn.commutant.sectors import bell_step
 from replica_tn.commutant.weights import Weights, haar_weights
-from replica_tn.engines.sampler import bell_samples
-from replica_tn.errors import checked_choice, checked_int
+from replica_tn.errors import checked_choice
 from replica_tn.numerics.balls import DEFAULT_BITS, precision
 from replica_tn.operators.base import BoundaryOperator, is_linear, twirled_average
 from replica_tn.operators.quantifiers import FAF
-from replica_tn.readers.objects import canonical_state
 from replica_tn.results.average import REFERENCES, check_operator
 from replica_tn.results.estimate import Estimate
-from replica_tn.states.rotated import unrotated
-from replica_tn.support.memory import require_memory
-from replica_tn.support.seeds import SeedLike, seed_sequence
+from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES
+from replica_tn.results.shown import Shown
+from replica_tn.results.two_copies import closed_form, float_sectors
+from replica_tn.sources.base import Origin
+from replica_tn.support.tables import number, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_SAMPLED_DEGREE = 8
 """w_n is the mean of a polynomial of degree n in p. Higher ones rest on rare sectors."""
 
 
-def sample_twirl(
-    psi: object,
-    shots: int = 10_000,
-    seed: SeedLike = None,
-    *,
-    progress: bool | None = None,
-    executor: Any = None,
-) -> SampledTwirl:
-    """Estimate the sectors from ``shots`` perfect Bell samples, at N χ³ each.
-
-    A given seed gives the same result on any ``executor``.
-    """
-    shots, root = checked_int("shots", shots, 2), seed_sequence(seed)
-    state = canonical_state(unrotated(psi))
-    n = state.n_qubits
-    require_memory(shots * (2 * n + 64), f"{shots:,} shots", "Take fewer, with several seeds.")
-    outcomes = bell_samples(state.tensors, shots, root, progress, executor)
-    table = np.array([[bell_step(sigma, bell) for bell in range(4)] for sigma in (1, -1)])
-    sector, sigma = np.zeros(shots, int), np.ones(shots, int)
-    for bells in outcomes.T:
-        added, sigma = table[(1 - sigma) // 2, bells].T
-        sector += added
-    return SampledTwirl(n, shots, np.bincount(sector, minlength=2 * n + 1), state.has_parity)
-
-
 @dataclass(frozen=True, eq=False)
-class SampledTwirl:
-    """The sectors of a twirled state, and what follows from them, with standard errors."""
+class SampledTwirl(Shown):
+    """The sectors of a twirled state, and what follows from them, with standard errors.
+
+    `sample_twirl` returns one.
+    """
 
     n_qubits: int
     shots: int
     _counts: NDArray[np.int64] = field(repr=False)
     _has_parity: bool = field(repr=False)
+    _origin: Origin = field(repr=False)
 
     @property
     def sectors(self) -> NDArray[np.float64]:
@@ -99,12 +80,45 @@ class SampledTwirl:
 
     def trace_distance(self, reference: str = "haar") -> Estimate:
         """½ Σ_p |q_p − q_p^Haar|. Noise biases it upwards, so its error is ½ Σ_p σ_p, a bound."""
-        parity = checked_choice("reference", reference, REFERENCES) == "parity"
-        with precision(DEFAULT_BITS):
-            haar = np.array([float(q) for q in haar_weights(self.n_qubits, parity).sectors()])
+        haar = float_sectors(self._haar(reference))
         # Sectors that were never drawn hold about 1 / shots together, not each.
         error = self.sectors_error[self._counts > 0].sum() + 1 / self.shots
         return Estimate(float(np.abs(self.sectors - haar).sum() / 2), float(error / 2))
+
+    def as_dict(self, reference: str | None = None) -> dict[str, Any]:
+        """The command line's JSON. A quantity that sampling cannot resolve is None."""
+        reference = "haar" if reference is None else reference
+        values = self._heading("sampling", reference) | dict.fromkeys(QUANTITIES)
+        for name, estimate in (
+            ("faf", self.faf),
+            ("trace_distance", self.trace_distance(reference)),
+        ):
+            values |= {name: estimate.value, f"{name}_error": estimate.error}
+        sectors = {"sectors": self.sectors.tolist(), "sectors_error": self.sectors_error.tolist()}
+        return values | {"shots": self.shots} | sectors
+
+    def summary(self, reference: str | None = None) -> str:
+        """The command line's table: what the samples resolve, each beside its Haar value."""
+        reference = "haar" if reference is None else reference
+        rows = [
+            ["FAF", str(self.faf), number(closed_form(self._haar(reference)).expect(FAF()))],
+            ["trace distance", str(self.trace_distance(reference)), "0"],
+        ]
+        seed = f", seed {self._origin.facts['seed']}" if "seed" in self._origin.facts else ""
+        header = [f"from {self.shots:,} shots{seed}", "state", HAAR_TITLES[reference]]
+        note = "Sampling cannot resolve the half-chain entropy, the IPR or the frame potential."
+        return table(header, rows, self._origin.title, note)
+
+    def plot(self, reference: str | None = None) -> Figure:
+        """The sectors with their error bars, beside those of Gaussian and Haar states."""
+        from replica_tn.results import plots  # matplotlib loads slowly
+
+        haar = float_sectors(self._haar("haar" if reference is None else reference))
+        return plots.plot_sampled(self.sectors, self.sectors_error, haar)
+
+    def _haar(self, reference: str) -> Weights:
+        parity = checked_choice("reference", reference, REFERENCES) == "parity"
+        return haar_weights(self.n_qubits, parity)
 
     def _made_up_shot(self) -> NDArray[np.float64]:
         """What a branch of the state that was too light to be drawn may add to the error.

@@ -11,23 +11,32 @@ import numpy as np
 from flint import acb, arb
 from numpy.typing import NDArray
 
-from replica_tn.commutant.overlaps import Overlaps, cyclic_weights
+from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps, cyclic_weights
 from replica_tn.commutant.triples import Simplex
 from replica_tn.engines.transfer.three_copies import (
+    ensemble_overlaps,
     haar_overlaps,
     operator_overlaps,
 )
+from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import IPR, FramePotential
-from replica_tn.results.average import Average, check_operator, small_difference
+from replica_tn.results.average import check_operator, small_difference
+from replica_tn.results.moments import haar_moment
+from replica_tn.results.quantities import QUANTITIES, Quantities
+from replica_tn.results.twirled import Twirled
+from replica_tn.results.two_copies import haar_quantities
+from replica_tn.sources.base import Origin
 
 
 @dataclass(frozen=True, eq=False)
-class ThreeCopyTwirl(Average):
+class ThreeCopyTwirl(Twirled):
     """E_U[(U ρ U†)^⊗3], averaged over all Gaussian unitaries U, in floating point.
+
+    ``twirl(source, copies=3)`` returns one.
 
     After compression by ``max_bond``, ``error_bound`` = √(1 − fidelity³) bounds its trace distance
     from the twirl of the exact state. It controls no relative error.
@@ -41,6 +50,7 @@ class ThreeCopyTwirl(Average):
     error_bound: float = field(default=0.0, repr=False)
     # (the default reference's overlaps, the excess over them), where the method gives them apart
     _split: tuple[Overlaps, Overlaps] | None = field(default=None, repr=False)
+    _origin: Origin = field(default_factory=Origin, repr=False)
     copies: int = field(default=3, init=False)
 
     @property
@@ -87,6 +97,27 @@ class ThreeCopyTwirl(Average):
             *inner, _ = block_purities(cyclic_weights(self.n_qubits, self._overlaps))
             entropies = [(m - log2(purity)) / 2 for m, purity in enumerate(inner)]
         return np.array([*(small_difference(s, "an entropy") for s in entropies), 0.0])
+
+    @property
+    def _is_quick(self) -> bool:
+        return False  # each operator takes a pass of its own, at N⁴
+
+    def _quantities(self, reference: str) -> Quantities:
+        n, values = self.n_qubits, dict.fromkeys(QUANTITIES) | self._moments(reference)
+        for name, operator in self._named_operators().items():
+            values[f"{name}_deviation_error"] = self.deviation_error(operator, reference)
+        values["trace_distance_bound"] = self.trace_distance_bound(reference)
+        values["half_chain_entropy"] = float(self.page_curve()[n // 2])
+        # Υ_002 is Σ γ_μ γ_ν ⊗ γ_μ γ_ν on two of the copies, whose average is −w_2.
+        overlap = self._overlaps.values[2].real * math.sqrt(math.comb(2 * n, 2))
+        return values | {"faf": max(n + float(overlap), 0.0)}
+
+    def _haar_quantities(self, parity: bool) -> Quantities:
+        return third_order_haar_quantities(self.n_qubits, parity)
+
+    def _gaussian(self) -> ThreeCopyTwirl:
+        parts = ensemble_overlaps(RandomMPS(self.n_qubits, 1, parity=True), None)
+        return ThreeCopyTwirl(self.n_qubits, "transfer", SplitOverlaps.of_parts(*parts).total)
 
     def _deviation(self, operator: BoundaryOperator, reference: str | None) -> arb:
         check_operator(operator, 3)
@@ -137,6 +168,16 @@ class ThreeCopyTwirl(Average):
         nothing = Overlaps(*np.zeros((2, len(haar.values))))
         name = "parity" if parity else "haar"
         return ThreeCopyTwirl(self.n_qubits, "transfer", haar, name, _split=(haar, nothing))
+
+
+def third_order_haar_quantities(n_qubits: int, parity: bool) -> Quantities:
+    """The `QUANTITIES` of three copies of Haar states."""
+    haar = haar_moment(n_qubits, 3, parity)
+    return haar_quantities(n_qubits, parity, 2 * n_qubits) | {
+        "log2_ipr": haar.log2_expect(IPR(copies=3)),
+        "log2_frame_potential": haar.log2_expect(FramePotential(copies=3)),
+        "half_chain_entropy": 0.0 - haar.log2_expect(Purity(n_qubits // 2, copies=3)) / 2,
+    }
 
 
 def _boundary_overlaps(operator: BoundaryOperator, n_qubits: int) -> tuple[Array, int]:

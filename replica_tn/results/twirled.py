@@ -1,66 +1,101 @@
-"""The standard quantities of a twirl, as the command line and the scans report them."""
+"""What the exact twirls of two and of three copies share."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from typing import Any
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
 
-from replica_tn.commutant.weights import haar_weights
-from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.operators.purity import Purity
-from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
-from replica_tn.results.moments import moment
-from replica_tn.results.three_copies import ThreeCopyTwirl
-from replica_tn.results.two_copies import Twirl, closed_form
+from replica_tn.numerics.scaled import Array
+from replica_tn.operators.base import BoundaryOperator
+from replica_tn.operators.quantifiers import IPR, FramePotential
+from replica_tn.results.average import Average
+from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, Quantities, cell
+from replica_tn.results.shown import Shown
+from replica_tn.support.tables import table
 
-QUANTITIES = (
-    "faf",
-    "half_chain_entropy",
-    "log2_ipr",
-    "log2_frame_potential",
-    "ipr_deviation",
-    "frame_potential_deviation",
-    "trace_distance",
-)
-
-AnyTwirl = Twirl | ThreeCopyTwirl
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def summarise(twirled: AnyTwirl, reference: str | None = None) -> dict[str, Any]:
-    """The `QUANTITIES`, of order ``copies``. One that the twirl cannot give is None."""
-    n, copies = twirled.n_qubits, twirled.copies
-    max_degree = twirled.max_degree if isinstance(twirled, Twirl) else 2 * n
-    operators = {"ipr": IPR(copies=copies), "frame_potential": FramePotential(copies=copies)}
-    values: dict[str, Any] = dict.fromkeys(QUANTITIES)
-    if max_degree == 2 * n:  # first, so that the rest reuses its weights
-        for name, operator in operators.items():
-            values[f"log2_{name}"] = twirled.log2_expect(operator)
-            values[f"{name}_deviation"] = twirled.deviation(operator, reference)
-    if isinstance(twirled, ThreeCopyTwirl):
-        for name, operator in operators.items():
-            values[f"{name}_deviation_error"] = twirled.deviation_error(operator, reference)
-        values["trace_distance_bound"] = twirled.trace_distance_bound(reference)
-        values["half_chain_entropy"] = float(twirled.page_curve()[n // 2])
-        # Υ_002 is Σ γ_μ γ_ν ⊗ γ_μ γ_ν on two of the copies, whose average is −w_2.
-        overlap = twirled._overlaps.values[2].real * math.sqrt(math.comb(2 * n, 2))
-        return values | {"faf": max(n + float(overlap), 0.0)}
-    if max_degree == 2 * n:
-        values["trace_distance"] = twirled.trace_distance(reference)
-    if max_degree >= n // 2 * 2:
-        values["half_chain_entropy"] = 0.0 - twirled.log2_expect(Purity(n // 2))
-    if max_degree >= 2:
-        values["faf"] = max(twirled.expect(FAF()), 0.0)
-    return values
+class Twirled(Average, Shown):
+    """An average over all Gaussian unitaries."""
+
+    method: str
+    fidelity: float
+    error_bound: float
+
+    def as_dict(self, reference: str | None = None) -> dict[str, Any]:
+        """The command line's JSON. A quantity that this twirl cannot give is None."""
+        parity = self._has_parity(reference)
+        name = "parity" if parity else "haar"
+        values = self._heading(self.method, name) | {"copies": self.copies}
+        values |= self._quantities(name) | {"haar": self._haar_quantities(parity)}
+        values |= {"fidelity": self.fidelity, "error_bound": self.error_bound}
+        return values | ({} if self._cut_at is None else {"max_degree": self._cut_at})
+
+    def summary(self, reference: str | None = None) -> str:
+        """The command line's table: the standard quantities, each beside its Haar value."""
+        n, values = self.n_qubits, self.as_dict(reference)
+        rows = [
+            [name, cell(values, key), cell(values["haar"], key)] for key, name in QUANTITIES.items()
+        ]
+        title = "after the twirl" if self.copies == 2 else "three copies (third order)"
+        notes = [f"Sizes count fermionic modes, one per qubit: the half chain is {n // 2} of {n}."]
+        if "max_degree" in values:
+            notes.append(f"A dash marks what needs weights beyond degree {values['max_degree']}.")
+        if self.error_bound:
+            notes.append(
+                f"Compressed with fidelity {self.fidelity:.10g}. The sectors and the trace "
+                f"distance are off by at most {self.error_bound:.3g}.\nThat bound does not control "
+                "the entropy, the IPR, the frame potential or their deviations."
+            )
+        header = [title, self._origin.label, HAAR_TITLES[values["reference"]]]
+        return table(header, rows, self._origin.title, "\n".join(notes))
+
+    def plot(self, reference: str | None = None) -> Figure:
+        """The Page curve and, for two copies, the sectors, beside the Gaussian and Haar ones."""
+        from replica_tn.results import plots  # matplotlib loads slowly
+
+        parity, label = self._has_parity(reference), self._origin.label
+        curves = self.page_curve(), self._haar(parity).page_curve(), self._gaussian().page_curve()
+        return plots.plot_twirl(label, self.copies, curves, self._drawn_sectors(parity))
+
+    @property
+    def _cut_at(self) -> int | None:
+        """The highest degree, if the weights stop short."""
+        return None
+
+    def _drawn_sectors(self, parity: bool) -> tuple[Array, Array] | None:
+        """Its sectors and the reference's, if it has any."""
+        return None
+
+    def _moments(self, reference: str) -> Quantities:
+        """The IPR and the frame potential, with their deviations."""
+        values: Quantities = {}
+        for name, operator in self._named_operators().items():
+            values[f"log2_{name}"] = self.log2_expect(operator)
+            values[f"{name}_deviation"] = self.deviation(operator, reference)
+        return values
+
+    def _named_operators(self) -> dict[str, BoundaryOperator]:
+        return {
+            "ipr": IPR(copies=self.copies),
+            "frame_potential": FramePotential(copies=self.copies),
+        }
+
+    @abstractmethod
+    def _quantities(self, reference: str) -> Quantities:
+        """The `QUANTITIES`, of order ``copies``."""
+
+    @abstractmethod
+    def _haar_quantities(self, parity: bool) -> Quantities:
+        """The same for Haar states, from closed forms."""
+
+    @abstractmethod
+    def _gaussian(self) -> Average:
+        """The same average for Gaussian states."""
 
 
-def summarise_haar(n_qubits: int, copies: int, parity: bool, max_degree: int) -> dict[str, Any]:
-    """The same for Haar states, from closed forms."""
-    two = replace(closed_form(haar_weights(n_qubits, parity)), max_degree=max_degree)
-    values = summarise(two, "parity" if parity else "haar")
-    if copies == 3:
-        haar = moment(RandomMPS(n_qubits, 2**n_qubits, parity), 3)
-        values["log2_ipr"] = haar.log2_expect(IPR(copies=3))
-        values["log2_frame_potential"] = haar.log2_expect(FramePotential(copies=3))
-        values["half_chain_entropy"] = 0.0 - haar.log2_expect(Purity(n_qubits // 2, copies=3)) / 2
-    return values
+def quantities(twirled: Twirled) -> Quantities:
+    """The `QUANTITIES` alone, against the twirl's own reference."""
+    return twirled._quantities(twirled.reference)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,12 +12,17 @@ from numpy.typing import NDArray
 
 from replica_tn.commutant import sectors
 from replica_tn.commutant.automaton import pairing_sign
-from replica_tn.commutant.weights import FloatWeights, Weights, haar_weights
-from replica_tn.errors import AccuracyWarning, TooLargeError
+from replica_tn.commutant.weights import FloatWeights, GaussianWeights, Weights, haar_weights
+from replica_tn.errors import AccuracyWarning, TooLargeError, warn
 from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
+from replica_tn.numerics.scaled import Array
 from replica_tn.operators.base import BoundaryOperator, twirled_average
-from replica_tn.operators.purity import block_purities
+from replica_tn.operators.purity import Purity, block_purities
+from replica_tn.operators.quantifiers import FAF
 from replica_tn.results.average import Average, small_difference
+from replica_tn.results.quantities import QUANTITIES, Quantities
+from replica_tn.results.twirled import Twirled
+from replica_tn.sources.base import Origin
 
 MAX_EXACT_QUBITS = 1000
 
@@ -46,8 +50,10 @@ class _Capped(Weights):
 
 
 @dataclass(frozen=True, eq=False)
-class Twirl(Average):
+class Twirl(Twirled):
     """E_U[(U ρ U†)^⊗2] = Σ_n α_n Υ_n, averaged over all Gaussian unitaries U.
+
+    `twirl` returns one.
 
     After compression by ``max_bond``, ``fidelity`` is |⟨ψ|ψ_compressed⟩|², and ``error_bound``
     = √(1 − fidelity²) bounds the error of ½ Σ_p |q_p|, of the trace distance, and of each
@@ -62,11 +68,12 @@ class Twirl(Average):
     reference: str = "haar"
     fidelity: float = 1.0
     error_bound: float = 0.0
+    _origin: Origin = field(default_factory=Origin)
     copies: int = field(default=2, init=False)
 
     def __repr__(self) -> str:
         details = [f"n_qubits={self.n_qubits}", f"method={self.method!r}"]
-        if self.max_degree < 2 * self.n_qubits:
+        if self._cut_at is not None:
             details.append(f"max_degree={self.max_degree}")
         if self.error_bound:
             details.append(f"fidelity={self.fidelity:.12g}, error_bound={self.error_bound:.3g}")
@@ -100,7 +107,7 @@ class Twirl(Average):
         balls = self._evaluate(self._all_sectors)
         if (error := max(float(ball.rad()) for ball in balls)) > _SECTOR_ERROR:
             message = f"the sectors may be off by {error:.0e}, and any below that are given as zero"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn(message, AccuracyWarning)
         return _floats(balls, "q", "log2_sectors")
 
     @property
@@ -143,6 +150,29 @@ class Twirl(Average):
         return small_difference(ball, "the trace distance")
 
     @property
+    def _cut_at(self) -> int | None:
+        return self.max_degree if self.max_degree < 2 * self.n_qubits else None
+
+    def _quantities(self, reference: str) -> Quantities:
+        values: Quantities = dict.fromkeys(QUANTITIES)
+        if self._cut_at is None:  # first, so that the rest reuses its weights
+            values |= self._moments(reference) | {"trace_distance": self.trace_distance(reference)}
+        if self.max_degree >= self.n_qubits // 2 * 2:
+            values["half_chain_entropy"] = 0.0 - self.log2_expect(Purity(self.n_qubits // 2))
+        if self.max_degree >= 2:
+            values["faf"] = max(self.expect(FAF()), 0.0)
+        return values
+
+    def _haar_quantities(self, parity: bool) -> Quantities:
+        return haar_quantities(self.n_qubits, parity, self.max_degree)
+
+    def _gaussian(self) -> Twirl:
+        return closed_form(GaussianWeights(self.n_qubits))
+
+    def _drawn_sectors(self, parity: bool) -> tuple[Array, Array]:
+        return float_sectors(self._source), float_sectors(haar_weights(self.n_qubits, parity))
+
+    @property
     def _capped(self) -> _Capped:
         return _Capped(self.n_qubits, self._source, self.max_degree)
 
@@ -183,15 +213,25 @@ def closed_form(weights: Weights) -> Twirl:
     return Twirl(weights.n_qubits, "closed form", 2 * weights.n_qubits, weights)
 
 
+def haar_quantities(n_qubits: int, parity: bool, max_degree: int) -> Quantities:
+    """The `QUANTITIES` of Haar states that need no weight past ``max_degree``."""
+    haar = replace(closed_form(haar_weights(n_qubits, parity)), max_degree=max_degree)
+    return haar._quantities("parity" if parity else "haar")
+
+
+def float_sectors(weights: Weights) -> Array:
+    """The sectors as floats, where those that are too small may underflow."""
+    return np.array([float(ball) for ball in weights.evaluate(weights.sectors)])
+
+
 def _warn_of_lost_digits(weights: Sequence[arb]) -> None:
     """Name a weight that is clearly not zero, but so small by cancellation that it lacks digits."""
     for degree, weight in enumerate(weights):
         if 7 < weight.rel_accuracy_bits() < 27:
-            warnings.warn(
+            warn(
                 f"w_{degree} is small by cancellation, and has only about "
                 f"{weight.rel_accuracy_bits() * 3 // 10} correct digits",
                 AccuracyWarning,
-                stacklevel=2,
             )
             return
 

@@ -33,6 +33,10 @@ class LastWeight(NamedTuple):
     terms: Scaled
 
 
+class NoMPSError(ValueError):
+    """A source is no single pure state."""
+
+
 class Source(ABC):
     """A state, or an ensemble of states. With a `layer` alone, the network engines take it."""
 
@@ -65,7 +69,7 @@ class Source(ABC):
 
     def to_mps(self, budget: int) -> CanonicalMPS:
         """The same state as an open MPS, exactly, within ``budget`` bytes."""
-        raise ValueError(f"{self} is no single pure state, so it has no MPS")
+        raise NoMPSError(f"{self} is no single pure state, so it has no MPS")
 
     def last_weight(self) -> LastWeight | None:
         """w_2N, if it is known without a network."""

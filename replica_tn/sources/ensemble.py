@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from replica_tn.ensembles.random_mps import RandomMPS, moment_tensors
-from replica_tn.sources.base import Facts, Origin, Source
+from replica_tn.sources.base import Facts, NoMPSError, Origin, Source
 from replica_tn.sources.layer import InputLayer
 from replica_tn.states.canonical import CanonicalMPS
 
@@ -38,4 +38,4 @@ class EnsembleSource(Source):
         return InputLayer.of_mpo(moment_tensors(self.ensemble, copies), copies)
 
     def to_mps(self, budget: int) -> CanonicalMPS:
-        raise ValueError("max_bond compresses a state; for an ensemble, lower its bond_dim")
+        raise NoMPSError("max_bond compresses a state; for an ensemble, lower its bond_dim")

@@ -25,6 +25,7 @@ from replica_tn.engines.network.trees import Shape
 from replica_tn.engines.transfer.three_copies import haar_overlaps
 from replica_tn.errors import TooLargeError
 from replica_tn.numerics.scaled import Array
+from replica_tn.sources.base import NoMPSError
 from replica_tn.sources.layer import InputLayer, Node
 
 
@@ -37,7 +38,7 @@ def _takes(request: Request) -> bool:
 def _price(request: Request) -> Job[SplitOverlaps]:
     jobs = [_price_as_it_is(request)]
     if request.method == "auto" and not request.source.is_chain:
-        with suppress(TooLargeError):
+        with suppress(TooLargeError, NoMPSError):
             jobs.append(_price_as_it_is(replace(request, source=request.as_mps())))
     return best(jobs)
 

@@ -1,0 +1,148 @@
+"""Results as plain values and arrays, from which they come back with every digit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from flint import arb
+
+from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
+from replica_tn.commutant.weights import FloatWeights
+from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
+from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.errors import checked_int
+from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.readers.limits import DamagedError
+from replica_tn.results.sampled import SampledTwirl
+from replica_tn.results.shown import Shown
+from replica_tn.results.three_copies import ThreeCopyTwirl
+from replica_tn.results.two_copies import Twirl
+from replica_tn.sources.base import Origin
+
+Result = TypeVar("Result")
+
+
+class Record(NamedTuple):
+    """``values`` can be written as JSON."""
+
+    values: dict[str, Any]
+    arrays: Mapping[str, Array]
+
+    def array(self, name: str, length: int, kinds: str = "f") -> Array:
+        """A vector of finite numbers, of one of NumPy's ``kinds``."""
+        array = self.arrays[name]
+        if (
+            array.shape != (length,)
+            or array.dtype.kind not in kinds
+            or not np.isfinite(array).all()
+        ):
+            raise DamagedError(f"{name!r} should hold {length} finite numbers")
+        return array
+
+
+@dataclass(frozen=True)
+class Codec(Generic[Result]):
+    """The way from one type to a record, and back. ``kind`` names it in a file."""
+
+    kind: str
+    type: type[Result]
+    pack: Callable[[Result], Record]
+    unpack: Callable[[Record], Result]
+
+
+_SHARED = ("n_qubits", "method", "reference", "fidelity", "error_bound")
+
+
+def _fields(result: Shown, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names} | {"origin": asdict(result._origin)}
+
+
+def _arguments(record: Record, names: Sequence[str]) -> dict[str, Any]:
+    checked_int("n_qubits", record.values["n_qubits"], 1)
+    origin = Origin(**record.values["origin"])
+    return {name: record.values[name] for name in names} | {"_origin": origin}
+
+
+def _pack_twirl(twirl: Twirl) -> Record:
+    values, weights = _fields(twirl, (*_SHARED, "max_degree")), twirl._source
+    arrays: dict[str, Array] = {}
+    if isinstance(weights, FloatWeights):
+        for name, part in (("weights", weights.values), ("round_off", weights.round_off)):
+            arrays |= {f"{name}_mantissa": part.mantissa, f"{name}_exponent": part.exponent}
+    elif isinstance(weights, TransferWeights):  # what has been computed so far, by precision
+        known = list(weights.known.items())
+        values["balls"] = {str(bits): [*map(_ball_text, balls)] for bits, balls in known}
+    return Record(values, arrays)
+
+
+def _unpack_twirl(record: Record) -> Twirl:
+    arguments = _arguments(record, (*_SHARED, "max_degree"))
+    n, facts = arguments["n_qubits"], arguments["_origin"].facts
+    size = checked_int("max_degree", arguments["max_degree"], 0, 2 * n) + 1
+
+    def scaled(name: str) -> Scaled:
+        exponent = record.array(f"{name}_exponent", size, "i")
+        return Scaled(record.array(f"{name}_mantissa", size), exponent)
+
+    if arguments["method"] != "transfer":
+        return Twirl(_source=FloatWeights(n, scaled("weights"), scaled("round_off")), **arguments)
+    weights = ensemble_weights(RandomMPS(n, facts["bond_dim"], facts["parity"]), progress=None)
+    if isinstance(weights, TransferWeights):
+        for bits, texts in record.values["balls"].items():
+            weights.known[int(bits)] = [*map(_ball, texts)]
+    return Twirl(_source=weights, **arguments)
+
+
+def _ball_text(ball: arb) -> str:
+    """Its middle and its radius, exactly: each a mantissa and a power of two, in hexadecimal."""
+    return " ".join(f"{int(n):x}" for part in (ball.mid(), ball.rad()) for n in part.man_exp())
+
+
+def _ball(text: str) -> arb:
+    middle, exponent, radius, radius_exponent = (int(word, 16) for word in text.split())
+    return arb(arb((middle, exponent)), arb((radius, radius_exponent)))
+
+
+def _pack_three_copies(twirl: ThreeCopyTwirl) -> Record:
+    names = ("haar", "excess") if twirl._split else ("overlaps",)
+    arrays: dict[str, Array] = {}
+    for name, part in zip(names, twirl._split or [twirl._overlaps], strict=True):
+        arrays |= {name: part.values, f"{name}_error": part.errors}
+    return Record(_fields(twirl, _SHARED), arrays)
+
+
+def _unpack_three_copies(record: Record) -> ThreeCopyTwirl:
+    arguments = _arguments(record, _SHARED)
+    size = math.comb(2 * arguments["n_qubits"] + 3, 3)
+
+    def part(name: str) -> Overlaps:
+        return Overlaps(record.array(name, size, "fc"), record.array(f"{name}_error", size))
+
+    if "overlaps" in record.arrays:
+        return ThreeCopyTwirl(_overlaps=part("overlaps"), **arguments)
+    total, parts = SplitOverlaps.of_parts(part("haar"), part("excess"))
+    return ThreeCopyTwirl(_overlaps=total, _split=parts, **arguments)
+
+
+def _pack_sampled(sampled: SampledTwirl) -> Record:
+    values = _fields(sampled, ("n_qubits", "shots")) | {"has_parity": sampled._has_parity}
+    return Record(values, {"counts": sampled._counts})
+
+
+def _unpack_sampled(record: Record) -> SampledTwirl:
+    arguments = _arguments(record, ("n_qubits", "shots"))
+    counts = record.array("counts", 2 * arguments["n_qubits"] + 1, "i")
+    if counts.sum() != arguments["shots"] or counts.min() < 0:
+        raise DamagedError("its counts do not add up to its shots")
+    return SampledTwirl(_counts=counts, _has_parity=record.values["has_parity"], **arguments)
+
+
+TWIRL = Codec("twirl", Twirl, _pack_twirl, _unpack_twirl)
+THREE_COPY_TWIRL = Codec(
+    "three_copy_twirl", ThreeCopyTwirl, _pack_three_copies, _unpack_three_copies
+)
+SAMPLED_TWIRL = Codec("sampled_twirl", SampledTwirl, _pack_sampled, _unpack_sampled)

@@ -1,0 +1,173 @@
+"""What is loaded answers every question as the original did."""
+
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+import replica_tn as rt
+from replica_tn.cli.main import main
+from replica_tn.engines.transfer.two_copies import TransferWeights
+from tests import dense
+from tests.helpers import DATA, random_arrays
+
+ARRAYS = random_arrays(4, 3)
+RESULTS = {
+    "state": lambda: rt.twirl(ARRAYS),
+    "compressed": lambda: rt.twirl(ARRAYS, max_bond=2, max_degree=5),
+    "past_float64": lambda: rt.twirl([np.array([0.6, 0.8])] * 1100, max_degree=600),
+    "ensemble": lambda: rt.twirl(rt.RandomMPS(12, 4, parity=True)),
+    "by_network": lambda: rt.twirl(rt.RandomMPS(5, 3), method="network"),
+    "haar": lambda: rt.twirl(rt.RandomMPS(5, 2**20000)),
+    "three_copies": lambda: rt.twirl(random_arrays(3, 2), copies=3),
+    "three_copies_of_an_ensemble": lambda: rt.twirl(rt.RandomMPS(5, 4, parity=True), copies=3),
+    "sampled": lambda: rt.sample_twirl(random_arrays(4, 4, parity=True), 100, 1),
+    "gamps": lambda: rt.GAMPS.random(rt.RandomMPS(4, 2), 0),
+}
+
+
+def answers(result):
+    """Every public member's value, or its error."""
+    copies = getattr(result, "copies", 2)
+    operators = [
+        rt.Purity(1, copies=copies),
+        rt.IPR(copies=copies),
+        rt.FramePotential(copies=copies),
+    ]
+    found = {"repr": repr(result), "type": type(result)}
+    for name in (name for name in dir(result) if not name.startswith("_")):
+        if name in ("plot", "circuit", "random", "from_hamiltonian"):
+            continue
+        takes_operator = name in ("expect", "log2_expect", "deviation", "deviation_error")
+        for arguments in [(op,) for op in operators] if takes_operator else [()]:
+            try:
+                value = getattr(result, name)
+                value = value(*arguments) if callable(value) and name != "psi" else value
+            except (ValueError, MemoryError) as error:
+                value = type(error), str(error)
+            found[name, arguments] = getattr(value, "arrays", value)
+    return found
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_round_trip(name, tmp_path):
+    result, path = RESULTS[name](), tmp_path / "result"
+    rt.save(result, path)
+    assert list(tmp_path.iterdir()) == [path]
+    expected = answers(result)
+    np.testing.assert_equal(answers(rt.load(path)), expected)
+    rt.save(result, path)  # now with what it has computed meanwhile
+    rt.save(rt.load(path), path)
+    np.testing.assert_equal(answers(rt.load(path)), expected)
+    with np.load(path, allow_pickle=False) as archive:
+        assert archive["replica_tn_result"] == 1
+        assert json.loads(archive["header"].item())["n_qubits"] == result.n_qubits
+
+
+def test_an_ensemble_stays_certified_and_is_not_computed_again(tmp_path, monkeypatch):
+    twirled = rt.twirl(rt.RandomMPS(320, 2**30))
+    rt.save(twirled, tmp_path / "lazy")
+    values = twirled.as_dict()
+    rt.save(twirled, tmp_path / "computed")
+    assert rt.load(tmp_path / "lazy").deviation(rt.FramePotential()) == 5.5300383690733395e-21
+    monkeypatch.setattr(TransferWeights, "_weights", pytest.fail)
+    assert rt.load(tmp_path / "computed").as_dict() == values
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("result_v1_*.npz")), ids=lambda path: path.stem)
+def test_format_version_1_stays_readable(path):
+    stored, fresh = rt.load(path), RESULTS[path.stem.removeprefix("result_v1_")]()
+    assert (type(stored), repr(stored)) == (type(fresh), repr(fresh))
+    if isinstance(stored, rt.GAMPS):
+        assert abs(np.vdot(stored.to_dense(), fresh.to_dense())) == pytest.approx(1)
+        return
+    for key, value in fresh.as_dict().items():
+        if key != "version" and not key.endswith("deviation_error"):
+            assert stored.as_dict()[key] == pytest.approx(value, rel=1e-11)
+
+
+def rewritten(path, **changes):
+    with np.load(path) as archive:
+        arrays = dict(archive) | changes
+    with path.open("wb") as file:
+        np.savez(file, **{key: value for key, value in arrays.items() if value is not None})
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("state", {"replica_tn_result": 2}, "format version 2.*upgrade"),
+        ("state", {"header": b'{"kind": "eval"}'}, "kind of result"),
+        ("state", {"header": b"{"}, "damaged"),
+        ("state", {"header": np.array([{}], object)}, "pickle"),
+        ("state", {"weights_mantissa": np.ones(8)}, "should hold 9 finite"),
+        ("state", {"weights_mantissa": np.full(9, np.nan)}, "should hold 9 finite"),
+        ("state", {"round_off_exponent": None}, "damaged"),
+        ("sampled", {"counts": np.ones(9, int)}, "do not add up"),
+        ("gamps", {"rotation": np.ones((8, 8))}, "orthogonal"),
+        ("gamps", {"A0": np.ones((1, 2, 2))}, "no isometry"),
+    ],
+)
+def test_a_changed_file_is_refused(name, changes, message, tmp_path):
+    rt.save(RESULTS[name](), path := tmp_path / "result")
+    rewritten(path, **changes)
+    with pytest.raises(ValueError, match=message):
+        rt.load(path)
+
+
+def test_damaged_bytes_never_give_another_result(tmp_path):
+    rt.save(result := RESULTS["state"](), path := tmp_path / "result")
+    whole, rng, n_refused = path.read_bytes(), np.random.default_rng(0), 0
+    for position in rng.integers(len(whole), size=100):
+        data = bytearray(whole)
+        data[position] ^= 1 << int(rng.integers(8))
+        path.write_bytes(data[: None if position % 4 else position + 1])
+        try:
+            assert rt.load(path).as_dict() == result.as_dict()
+        except (ValueError, MemoryError):
+            n_refused += 1
+    assert n_refused > 50
+
+
+def test_sizes_are_checked_before_allocating(tmp_path):
+    rt.save(RESULTS["state"](), path := tmp_path / "result")
+    with pytest.raises(MemoryError, match="max_bytes"):
+        rt.load(path, max_bytes=100)
+    with zipfile.ZipFile(path, "a") as archive, archive.open("more.npy", "w") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (2**40,)}
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(MemoryError, match="size limit of 4 GB"):
+        rt.load(path)
+
+
+def test_each_loader_names_the_other(tmp_path):
+    rt.save(RESULTS["state"](), tmp_path / "result")
+    rt.save_mps(ARRAYS, tmp_path / "state")
+    with pytest.raises(ValueError, match=r"rt\.load \("):
+        rt.load_mps(tmp_path / "result")
+    with pytest.raises(ValueError, match="load_mps"):
+        rt.load(tmp_path / "state")
+    with pytest.raises(TypeError, match="save_mps"):
+        rt.save(rt.as_mps(ARRAYS), tmp_path / "state")
+    with pytest.raises(FileNotFoundError):
+        rt.load(tmp_path / "nothing")
+
+
+def test_the_command_line_twirls_a_saved_gamps(tmp_path, capsys):
+    rt.save(state := RESULTS["gamps"](), path := str(tmp_path / "gamps"))
+    assert main(["twirl", path, "--json"]) == 0
+    faf = json.loads(capsys.readouterr().out)["faf"]
+    assert faf == pytest.approx(4 - dense.weights(state.to_dense())[2])
+    assert main(["show", path]) == 2
+    assert "replica-tn twirl" in capsys.readouterr().err
+
+
+def test_the_work_is_saved_even_if_its_table_fails(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    rt.save_mps(ARRAYS, tmp_path / "state")
+    monkeypatch.setattr(rt.Twirl, "summary", interrupt)
+    assert main(["twirl", str(tmp_path / "state"), "--save", str(tmp_path / "kept")]) == 130
+    assert rt.load(tmp_path / "kept").weights.tolist() == rt.twirl(ARRAYS).weights.tolist()
