@@ -13,7 +13,6 @@ import replica_tn as rt
 from replica_tn.engines.network import trees
 from replica_tn.engines.network.two_copies import WeightNetwork
 from replica_tn.sources.kinds import read_source
-from replica_tn.sources.layer import InputLayer
 from tests import dense
 from tests.helpers import assert_weights, normal, random_arrays
 
@@ -159,7 +158,7 @@ def test_slices_stay_under_a_memory_limit_on_any_executor(cluster):
 
 def shape_of(state):
     source = read_source(state)
-    return WeightNetwork(InputLayer.of(source, 2), 0, 2 * source.n_qubits).shape()
+    return WeightNetwork(source.layer(2), 0, 2 * source.n_qubits).shape()
 
 
 @pytest.mark.parametrize(
