@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
+CHEMISTRY := build/chemistry
 WORKERS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test test-lowest lint bench figures check-notebooks
+.PHONY: demo test test-lowest test-chemistry lint bench figures check-notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/replica-tn demo
@@ -21,6 +22,12 @@ test-lowest:
 		print("\n".join(project["dependencies"]).replace(">=", "=="))' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt --editable ".[test]"
 	$(LOWEST)/bin/python -m pytest -q $(WORKERS)
+
+# The tests that need block2 or ffsim themselves, in an environment of their own.
+test-chemistry:
+	$(PYTHON) -m venv $(CHEMISTRY)
+	$(CHEMISTRY)/bin/python -m pip install --quiet --editable ".[chemistry]"
+	$(CHEMISTRY)/bin/python -m pytest -q tests/readers/chemistry_libraries.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
