@@ -155,6 +155,8 @@ def _request(
     n, degree = read.n_qubits, checked_max_degree(max_degree, read.n_qubits)
     if copies == 3 and degree < 2 * n:
         raise ValueError("max_degree is only for two copies")
+    if copies == 3 and method == "sweep" and not read.is_averaged:
+        raise ValueError("the sweep of a state is only for two copies: use method='network'")
     if copies == 3 and n > MAX_TRIPLE_QUBITS:
         raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
     request = Request(read, method if optimize is None else "network", optimize, degree, budget)

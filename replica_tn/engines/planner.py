@@ -22,10 +22,7 @@ _QUICK_FLOPS = 1e9  # a job this cheap is done before the next engine could pric
 def cheapest(engines: Sequence[Engine[Output]], request: Request) -> Job[Output]:
     """The best job of the engines that take the request."""
     jobs: list[Job[Output]] = []
-    refusal: Exception = ValueError(
-        f"method={request.method!r} does not take {request.source} with this number of copies: "
-        "use method='network'"
-    )
+    refusal: Exception = ValueError(f"method={request.method!r} does not take {request.source}")
     for engine in engines:
         if engine.takes(request):
             try:
