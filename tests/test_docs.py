@@ -12,6 +12,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:```text\n(.*?)```)?", re.S)
 
 
+def pattern_of(expected):
+    """The text itself, except that "3.14…" stands for any further digits, padded with spaces."""
+    return r"\d+ *".join(map(re.escape, re.split(r"(?<=\d)… *", expected)))
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name
 )
@@ -21,7 +26,8 @@ def test_examples(page, tmp_path, monkeypatch):
     for code, expected in EXAMPLE.findall(page.read_text("utf-8")):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(code, names)
-        assert printed.getvalue() == expected
+        if not re.fullmatch(pattern_of(expected), printed.getvalue()):
+            assert printed.getvalue() == expected
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
