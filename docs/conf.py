@@ -9,14 +9,15 @@ sys.path.insert(0, str(Path(__file__).parent / "site"))
 
 project = "replica_tn"
 release = replica_tn.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 extensions += ["mathml", "navigation", "reference"]  # in site/
 
 # The build fails on a page that is not listed here.
 navigation = {
     "Start here": ["self", "tutorial", "glossary"],
-    "Use": ["states", "twirl", "operators", "ensembles", "gamps", "three-copies", "command-line"],
-    "Look up": ["reference", "method", "performance", "paper"],
+    "Your state": ["states", "twirl", "operators", "results", "command-line"],
+    "Random states": ["ensembles", "gamps", "three-copies"],
+    "Look up": ["reference", "method", "performance", "paper", "contributing"],
 }
 
 myst_enable_extensions = ["dollarmath"]
@@ -36,5 +37,4 @@ autodoc_member_order = "bysource"
 python_use_unqualified_type_names = True
 maximum_signature_line_length = 88
 autodoc_type_aliases = {"ArrayLike": "ArrayLike"}
-napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

@@ -2,6 +2,8 @@
 
 import re
 
+from sphinx.ext import napoleon
+
 import replica_tn as rt
 
 HEADINGS = ("Functions", "Classes", "Operators", "Warnings and errors")
@@ -34,22 +36,30 @@ def fill_page(app, page, source):
         source[0] += f"\n## {heading}\n\n```{{eval-rst}}\n{directives}\n```\n"
 
 
-def escape_formulas(app, what, name, obj, options, lines):
-    """Docstrings write |ψ⟩ and E_U[…], where reStructuredText would see its own markup."""
-    for number, line in enumerate(lines):
+def convert_docstring(app, what, name, obj, options, lines):
+    """From the text that `help` shows to reStructuredText."""
+    if lines and lines[0].startswith("Alias for field"):  # Python's own, in a named tuple
+        lines.clear()
+    if what not in ("attribute", "property"):  # there, napoleon reads a colon as ending a type
+        lines[:] = napoleon.GoogleDocstring(
+            lines, napoleon.Config(napoleon_use_rtype=False)
+        ).lines()
+    for number, line in enumerate(lines):  # formulas such as |ψ⟩ and Σ_{…} are not markup
         pieces = re.split(r"(``.*?``|`.*?`)", line)
         pieces[::2] = [re.sub(r"\||_(?!\w)", r"\\\g<0>", text) for text in pieces[::2]]
         lines[number] = "".join(pieces)
 
 
-def shorten_arrays(app, what, name, obj, options, signature, returns):
-    """NumPy's ``NDArray[float64]`` would be spelt out with its shape and dtype."""
+def shorten_signature(app, what, name, obj, options, signature, returns):
+    """Hide a constructor that takes private fields, and the shape in NumPy's ``NDArray``."""
+    if what == "class" and re.search(r"[( ]_\w+:", signature or ""):
+        return "", None
     array = r"~?numpy\.ndarray\[tuple\[[^]]*\], ~?numpy\.dtype\[([^]]*)\]\]"
     return tuple(text and re.sub(array, r"NDArray[\1]", text) for text in (signature, returns))
 
 
 def setup(app):
     app.connect("source-read", fill_page)
-    app.connect("autodoc-process-docstring", escape_formulas)
-    app.connect("autodoc-process-signature", shorten_arrays)
+    app.connect("autodoc-process-docstring", convert_docstring)
+    app.connect("autodoc-process-signature", shorten_signature)
     return {"parallel_read_safe": True}
