@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from replica_tn.api.twirling import twirl
-from replica_tn.ensembles.random_mps import RandomMPS
+from replica_tn.ensembles.random_mps import RandomMPS, sample_chain
 from replica_tn.errors import checked_flag, checked_int
 from replica_tn.gamps.magic import stabilizer_entropy
 from replica_tn.gamps.state import GAMPS
@@ -85,7 +85,7 @@ def _evaluate(
         if gaussian:
             state = GAMPS.random(ensemble, seed)
         else:
-            state = GAMPS(ensemble.sample(seed), np.eye(2 * ensemble.n_qubits))
+            state = GAMPS(sample_chain(ensemble, seed), np.eye(2 * ensemble.n_qubits))
         values.append(value := np.asarray(function(state)))
         if value.dtype.kind not in "biufc" or not np.all(np.isfinite(value)):
             raise ValueError(

@@ -20,7 +20,7 @@ from replica_tn.ensembles.weingarten import isometry_transfer, labels
 from replica_tn.errors import checked_flag, checked_int, format_integer
 from replica_tn.numerics.mpo import build_mpo
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.chain import build_mps
+from replica_tn.states.chain import Chain, build_mps
 from replica_tn.support.memory import require_memory
 from replica_tn.support.seeds import SeedLike
 
@@ -59,23 +59,28 @@ class RandomMPS:
 
     def sample(self, seed: SeedLike = None) -> qtn.MatrixProductState:
         """One normalised state of the ensemble."""
-        runs = list(site_runs(self))
-        sizes = [(32 * left * right + 1000) * count for left, right, count in runs]
-        peak = sum(sizes) + 128 * max(left * right for left, right, _ in runs)
-        require_memory(peak, f"a sample of {self}", "rt.twirl(ensemble) needs no samples.")
-        rng = np.random.default_rng(seed)
-        draw = _parity_isometry if self.parity else haar_isometry
-        return build_mps(
-            [
-                draw(left, 2 * right, rng).reshape(left, 2, right)
-                for left, right, count in runs
-                for _ in range(count)
-            ]
-        )
+        return build_mps(sample_chain(self, seed).tensors)
 
     def moment_mpo(self, copies: int = 2) -> qtn.MatrixProductOperator:
         """E[ρ^⊗k] for k = ``copies``, of bond dimension k!, or 2^(k−1) k! with parity."""
         return build_mpo(moment_tensors(self, copies), tags="INPUT")
+
+
+def sample_chain(ensemble: RandomMPS, seed: SeedLike) -> Chain:
+    """One state as plain arrays. For a few qubits, a quimb MPS takes longer to build than these."""
+    runs = list(site_runs(ensemble))
+    sizes = [(32 * left * right + 1000) * count for left, right, count in runs]
+    peak = sum(sizes) + 128 * max(left * right for left, right, _ in runs)
+    require_memory(peak, f"a sample of {ensemble}", "rt.twirl(ensemble) needs no samples.")
+    rng = np.random.default_rng(seed)
+    draw = _parity_isometry if ensemble.parity else haar_isometry
+    return Chain(
+        [
+            draw(left, 2 * right, rng).reshape(left, 2, right)
+            for left, right, count in runs
+            for _ in range(count)
+        ]
+    )
 
 
 def site_runs(ensemble: RandomMPS) -> Iterator[tuple[int, int, int]]:

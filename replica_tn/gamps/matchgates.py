@@ -20,6 +20,7 @@ _MAJORANAS = {
     4: np.array([np.kron(_X, _I), np.kron(_Y, _I), np.kron(_Z, _X), np.kron(_Z, _Y)]),
 }
 _NEGLIGIBLE = 1e-16
+_BATCH = 32  # gates that are found together, in a work space that stays in cache
 
 
 class Gate(NamedTuple):
@@ -32,39 +33,44 @@ class Gate(NamedTuple):
 def compile_rotation(rotation: Array) -> list[Gate]:
     """The gates of U, in the order in which they act, up to a global phase."""
     rest, n_qubits = rotation.copy(), len(rotation) // 2
-    factors = []
+    sites, factors, corner = [], [], np.eye(4, 2)
     for column in range(n_qubits - 1):
         for site in reversed(range(column, n_qubits - 1)):
             rows = rest[2 * site : 2 * site + 4, 2 * column :]
-            target = np.eye(4, 2) if site == column else np.vstack([rows[:2, :2], np.zeros((2, 2))])
-            if np.abs(rows[:, :2] - target).max() <= _NEGLIGIBLE:
+            excess = rows[:, :2] - corner if site == column else rows[2:, :2]
+            if np.abs(excess).max() <= _NEGLIGIBLE:
                 continue
             factor, triangle = np.linalg.qr(rows[:, :2], mode="complete")
             factor[:, :2] *= np.where(np.diagonal(triangle) < 0, -1, 1)
             factor[:, 3] *= np.sign(np.linalg.det(factor))  # a reflection would not be local
             rows[...] = factor.T @ rows
-            factors.append(Gate(site, _unitary(factor)))
-    last = rest[-2:, -2:]
-    if np.linalg.det(last) < 0:  # X on the last qubit flips the last Majorana and no other
-        factors.append(Gate(n_qubits - 1, _unitary(last * [1, -1]) @ _X))
+            sites.append(site)
+            factors.append(factor)
+    batches = (np.array(factors[start : start + _BATCH]) for start in range(0, len(sites), _BATCH))
+    gates = list(map(Gate, sites, (matrix for batch in batches for matrix in _unitaries(batch))))
+    last = rest[None, -2:, -2:]
+    if np.linalg.det(last[0]) < 0:  # X on the last qubit flips the last Majorana and no other
+        gates.append(Gate(n_qubits - 1, _unitaries(last * [1, -1])[0] @ _X))
     elif np.abs(last - np.eye(2)).max() > _NEGLIGIBLE:
-        factors.append(Gate(n_qubits - 1, _unitary(last)))
-    return factors[::-1]
+        gates.append(Gate(n_qubits - 1, _unitaries(last)[0]))
+    return gates[::-1]
 
 
-def _unitary(rotation: Array) -> Array:
-    """The gate of a proper rotation, which solves γ_a U = U (R γ)_a for each a.
+def _unitaries(rotations: Array) -> Array:
+    """The gate of each proper rotation, which solves γ_a U = U (R γ)_a for each a.
 
     Y ↦ (Y + γ_a Y (R γ)_a) / 2 projects on the solutions of one equation. All of them together
     take any matrix to a multiple of U, so the basis matrix that keeps the most is used.
     """
-    size = len(rotation)
+    count, size, _ = rotations.shape
     gammas = _MAJORANAS[size]
+    rotated = (rotations @ gammas.reshape(size, -1)).reshape(count, size, size, size)
     candidates = np.eye(size**2).reshape(-1, size, size)
-    for gamma, rotated in zip(gammas, np.tensordot(rotation, gammas, 1), strict=True):
-        candidates = candidates + gamma @ candidates @ rotated
-    norms = np.linalg.norm(candidates, axis=(1, 2))
-    return np.asarray(candidates[np.argmax(norms)] * (np.sqrt(size) / norms.max()))
+    for gamma, image in zip(gammas, rotated.swapaxes(0, 1), strict=True):
+        candidates = candidates + gamma @ candidates @ image[:, None]
+    norms = np.linalg.norm(candidates, axis=(2, 3))
+    best = candidates[np.arange(count), norms.argmax(axis=1)]
+    return np.asarray(best * (np.sqrt(size) / norms.max(axis=1))[:, None, None])
 
 
 def apply_in_place(gate: Gate, vector: Array) -> None:

@@ -10,14 +10,14 @@ import quimb.tensor as qtn
 import scipy.linalg
 from numpy.typing import ArrayLike, NDArray
 
-from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry
+from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry, sample_chain
 from replica_tn.errors import TruncationWarning, checked_int
 from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import read_chain
 from replica_tn.states.canonical import canonicalise, left_canonicalise, truncate
-from replica_tn.states.chain import build_mps, from_vector, to_vector
+from replica_tn.states.chain import Chain, build_mps, from_vector, to_vector
 from replica_tn.states.covariance import covariance
 from replica_tn.states.rotated import RotatedState
 from replica_tn.support.memory import require_memory
@@ -35,7 +35,8 @@ class GAMPS(RotatedState):
     """
 
     def __init__(self, psi: object, rotation: ArrayLike) -> None:
-        self._tensors, _ = left_canonicalise(read_chain(psi).tensors)
+        chain = psi if isinstance(psi, Chain) else read_chain(psi)
+        self._tensors, _ = left_canonicalise(chain.tensors)
         matrix = _real_matrix("rotation", rotation, self.n_qubits)
         excess = matrix.T @ matrix - np.eye(len(matrix))
         if not np.abs(excess).max() <= _TOLERANCE:
@@ -53,7 +54,7 @@ class GAMPS(RotatedState):
             raise TypeError(f"ensemble must be an rt.RandomMPS, not {type(ensemble).__name__}")
         rng, size = np.random.default_rng(seed), 2 * ensemble.n_qubits
         require_memory(64 * size**2, f"a rotation of {size:,} Majoranas", "Take fewer qubits.")
-        return cls(ensemble.sample(rng), haar_isometry(size, size, rng, real=True))
+        return cls(sample_chain(ensemble, rng), haar_isometry(size, size, rng, real=True))
 
     @classmethod
     def from_hamiltonian(cls, psi: object, hamiltonian: ArrayLike) -> GAMPS:

@@ -9,7 +9,7 @@ from scipy.stats import ortho_group
 import replica_tn as rt
 from replica_tn.gamps import state as state_module
 from tests import dense
-from tests.helpers import assert_same_ray, assert_weights, random_arrays
+from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, random_arrays
 
 
 def rotation(n, determinant, seed=0):
@@ -114,6 +114,12 @@ def test_a_local_rotation_of_a_long_chain_stays_an_mps():
     np.testing.assert_allclose(
         rt.covariance_matrix(state.to_mps()), state.covariance_matrix(), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("parity", [False, True])
+def test_a_random_state_is_built_on_the_ensembles_sample(parity):
+    ensemble = rt.RandomMPS(5, 4, parity)
+    assert_amplitudes(rt.GAMPS.random(ensemble, 3).psi, ensemble.sample(3).to_dense())
 
 
 def test_random_rotations_are_haar_in_o2n():
