@@ -1,3 +1,5 @@
+import gc
+import multiprocessing
 import os
 
 import pytest
@@ -6,6 +8,11 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collection_finish():
+    """The imported libraries stay to the end, so no later garbage collection need walk them."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -18,8 +25,19 @@ def _few_blas_threads():
         yield
 
 
+@pytest.fixture(scope="session")
+def _forked_workers():
+    """Dask's workers are forks of one clean process, so that each need not import the package."""
+    import dask
+    from distributed.utils import get_mp_context
+
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+        get_mp_context().set_forkserver_preload(["distributed", "replica_tn.api"])
+
+
 @pytest.fixture
-def cluster():
+def cluster(_forked_workers):
     """A real Dask cluster of two worker processes, on this machine only."""
     from distributed import Client, LocalCluster
 

@@ -59,7 +59,10 @@ def weights_from_paulis(psi):
     psi = unit(psi)
     n, basis = len(psi).bit_length() - 1, np.arange(len(psi))
     x, z = basis[:, None], basis[None, :]
-    moduli = np.abs((psi[x ^ z].conj() * psi) @ scipy.linalg.hadamard(len(psi)))
+    high, low = (scipy.linalg.hadamard(2**bits, float) for bits in (n // 2, n - n // 2))
+    products = (psi[x ^ z].conj() * psi).reshape(-1, len(high), len(low))
+    moduli = np.abs(high @ products @ low)  # the Hadamard matrix of all bits is high ⊗ low
+    x, z = x.astype(np.int16), z.astype(np.int16)
     degrees = string = 0
     for bit in range(n):  # from the last qubit, whose Majoranas put a Z on all the others
         has_y = (z >> bit & 1) ^ string
@@ -68,10 +71,21 @@ def weights_from_paulis(psi):
     return np.bincount(degrees.ravel(), moduli.ravel() ** 2)
 
 
+def sum_of_krons(*stacks):
+    """Σ_t A_t ⊗ B_t ⊗ …, for stacks of square matrices of one size, as one matrix product."""
+    count, size, _ = np.shape(stacks[0])
+    rows = np.ones((count, 1))
+    for stack in stacks[:-1]:
+        rows = (rows[:, :, None] * np.reshape(stack, (count, 1, -1))).reshape(count, -1)
+    total = (rows.T @ np.reshape(stacks[-1], (count, -1))).reshape([size] * 2 * len(stacks))
+    axes = range(total.ndim)
+    return total.transpose(*axes[::2], *axes[1::2]).reshape(size ** len(stacks), -1)
+
+
 def pairing(n, degree):
     """Υ_n, on copy 1 ⊗ copy 2."""
-    strings = (string(n, s) for s in itertools.combinations(range(2 * n), degree))
-    return sum(np.kron(s, s) for s in strings) / (2**n * math.sqrt(math.comb(2 * n, degree)))
+    strings = [string(n, s) for s in itertools.combinations(range(2 * n), degree)]
+    return sum_of_krons(strings, strings) / (2**n * math.sqrt(len(strings)))
 
 
 def by_copy(matrix, n, copies=2):
@@ -137,10 +151,16 @@ def twirl(matrix, n):
     return sum(np.vdot(element, matrix) * element for element in basis)
 
 
+@functools.cache
+def _eigenspaces(n):
+    """Each γ is real or imaginary, so Λ is real."""
+    return np.linalg.eigh(sum(np.kron(gamma, gamma).real for gamma in majoranas(n)))
+
+
 def sectors(matrix, n):
     """Tr[matrix · projector], for each eigenspace of Λ = Σ γ ⊗ γ."""
-    values, vectors = np.linalg.eigh(sum(np.kron(gamma, gamma) for gamma in majoranas(n)))
-    diagonal = np.einsum("ij,ij->j", vectors.conj(), matrix @ vectors).real
+    values, vectors = _eigenspaces(n)
+    diagonal = np.einsum("ij,ij->j", vectors, np.ascontiguousarray(np.real(matrix)) @ vectors)
     return np.bincount(np.rint(values / 2 + n).astype(int), diagonal)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import replica_tn as rt
+from replica_tn.ensembles.random_mps import sample_chain
 from tests import dense
 
 ROOT = Path(__file__).parent.parent
@@ -25,6 +26,11 @@ def random_arrays(n, bonds, seed=0, real=False, parity=False):
     if parity:
         arrays = [array * (np.indices(array.shape).sum(axis=0) % 2 == 0) for array in arrays]
     return arrays
+
+
+def sampled_vector(ensemble, seed):
+    """The amplitudes of ``ensemble.sample(seed)``, without the cost of a quimb MPS."""
+    return dense.vector(sample_chain(ensemble, seed).tensors)
 
 
 def regauged(arrays, seed=0):

@@ -11,6 +11,7 @@ import pytest
 
 import replica_tn as rt
 from tests import dense
+from tests.helpers import sampled_vector
 
 SMALL = [(1, 1, False), (1, 2, True), (3, 1, False), (4, 2, False), (4, 3, False), (4, 5, False)]
 SMALL += [(4, 8, False), (3, 4, True), (4, 1, True), (4, 2, True), (4, 4, True), (4, 6, True)]
@@ -34,9 +35,11 @@ def dense_moment(ensemble, copies=2):
 )
 def test_moment_mpo_is_the_mean_over_samples(n, chi, parity, copies):
     ensemble, rng, count = rt.RandomMPS(n, chi, parity), np.random.default_rng(0), 2500
-    states = [np.asarray(ensemble.sample(rng).to_dense()).ravel() for _ in range(count)]
+    states = np.array([sampled_vector(ensemble, rng) for _ in range(count)])
     np.testing.assert_allclose(np.linalg.norm(states, axis=1), 1, rtol=1e-13)
-    copied = np.array([dense.kron(*[state] * copies).ravel() for state in states])
+    copied = states
+    for _ in range(copies - 1):
+        copied = (copied[:, :, None] * states[:, None]).reshape(count, -1)
     exact = dense_moment(ensemble, copies)
     distance = np.linalg.norm(copied.T @ copied.conj() / count - exact) ** 2
     assert distance == pytest.approx((1 - np.vdot(exact, exact).real) / count, rel=0.5)
@@ -45,9 +48,17 @@ def test_moment_mpo_is_the_mean_over_samples(n, chi, parity, copies):
 @pytest.mark.parametrize(("chi", "parity"), [(3, False), (4, True), (6, True)])
 def test_weights_are_the_mean_over_samples(chi, parity):
     ensemble = rt.RandomMPS(5, chi, parity)
-    samples = np.array([dense.weights(ensemble.sample(seed).to_dense()) for seed in range(1000)])
+    samples = np.array([dense.weights(sampled_vector(ensemble, seed)) for seed in range(1000)])
     miss = np.abs(samples.mean(axis=0) - rt.twirl(ensemble).weights)
     assert np.all(miss <= 4 * samples.std(axis=0) / math.sqrt(len(samples)) + 1e-12)
+
+
+@pytest.mark.parametrize(("n", "chi", "parity"), [*SMALL, (2, 1, False), (5, 6, True)])
+def test_the_mps_holds_the_state_whose_statistics_are_tested(n, chi, parity):
+    ensemble, first, second = rt.RandomMPS(n, chi, parity), *map(np.random.default_rng, (0, 0))
+    for seeds in [(1, 1), (2, 2), (first, second), (first, second)]:
+        vector = np.ravel(ensemble.sample(seeds[0]).to_dense())
+        np.testing.assert_allclose(vector, sampled_vector(ensemble, seeds[1]), rtol=0, atol=1e-15)
 
 
 def test_samples():

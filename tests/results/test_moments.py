@@ -6,7 +6,7 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from tests import dense
-from tests.helpers import random_arrays
+from tests.helpers import random_arrays, sampled_vector
 
 
 @pytest.mark.parametrize("copies", [2, 3, 4])
@@ -75,7 +75,7 @@ def test_a_full_bond_dimension_gives_the_haar_moment(copies, parity):
 def test_annealed_stabilizer_entropy_is_the_mean_over_samples(chi, parity):
     ensemble = rt.RandomMPS(4, chi, parity)
     paulis = np.array([dense.string(4, np.flatnonzero(bits)) for bits in np.ndindex(*[2] * 8)])
-    states = np.array([np.ravel(ensemble.sample(seed).to_dense()) for seed in range(1500)])
+    states = np.array([sampled_vector(ensemble, seed) for seed in range(1500)])
     values = (
         np.sum(np.abs(np.einsum("si,pis->sp", states.conj(), paulis @ states.T)) ** 4, axis=1) / 16
     )

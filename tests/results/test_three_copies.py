@@ -20,13 +20,14 @@ IPR, POTENTIAL = rt.IPR(copies=3), rt.FramePotential(copies=3)
 @functools.cache
 def dense_basis(n):
     """The normalised Υ_abc, from explicit products of Majoranas."""
-    basis = {}
+    terms = {}
     for choice in itertools.product(range(4), repeat=2 * n):
         a, b, c = (
             dense.string(n, [mu for mu in range(2 * n) if choice[mu] == s]) for s in range(3)
         )
         key = tuple(choice.count(s) for s in range(3))
-        basis[key] = basis.get(key, 0) + dense.kron(a @ b, b @ c, c @ a).real.astype(np.int16)
+        terms.setdefault(key, []).append((a @ b, b @ c, c @ a))
+    basis = {key: dense.sum_of_krons(*np.swapaxes(terms[key], 0, 1)).real for key in terms}
     return {key: matrix / np.linalg.norm(matrix) for key, matrix in basis.items()}
 
 
