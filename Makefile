@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
 CHEMISTRY := build/chemistry
-WORKERS ?= -n auto --maxprocesses 4
+WORKERS ?= -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-lowest test-chemistry lint bench figures check-notebooks
+.PHONY: demo test test-lowest test-chemistry lint docs bench figures check-notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/replica-tn demo
@@ -34,6 +34,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks
