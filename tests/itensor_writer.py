@@ -5,8 +5,11 @@ import itertools
 import numpy as np
 
 
-def write_itensor(parent, name, arrays, blocks=False, storage_key="storage", kind="MPS"):
-    """With ``blocks``, each index is split in two, and only the non-zero blocks are stored."""
+def write_itensor(parent, name, arrays, blocks=False, storage_key="storage", kind="MPS", tags=None):
+    """With ``blocks``, each index is split in two, and only the non-zero blocks are stored.
+
+    ``tags`` has one more tag for each site.
+    """
     rng = np.random.default_rng(0)
     group = typed(parent, name, kind)
     group["length"] = len(arrays)
@@ -14,7 +17,7 @@ def write_itensor(parent, name, arrays, blocks=False, storage_key="storage", kin
         # Links share an id and differ in prime level or tags only, as after prime() or addtags().
         indices = [
             (7, site // 2, f"Link,{site % 2}"),
-            (100 + site, 0, "Site"),
+            (100 + site, 0, f"{tags[site]},Site" if tags else "Site"),
             (7, (site + 1) // 2, f"Link,{(site + 1) % 2}"),
         ]
         kept = [
@@ -30,9 +33,9 @@ def write_itensor(parent, name, arrays, blocks=False, storage_key="storage", kin
         tensor["inds/length"] = len(kept)
         for position, axis in enumerate(kept):
             index = typed(tensor["inds"], f"index_{position + 1}", "Index")
-            identity, index["plev"], tags = indices[axis]
+            identity, index["plev"], own_tags = indices[axis]
             index["id"], index["dim"], index["dir"] = np.uint64(identity), array.shape[position], 0
-            index["tags/tags"] = np.bytes_(tags)
+            index["tags/tags"] = np.bytes_(own_tags)
             if blocks:
                 index["space/dims"] = spaces[position]
         element = "ComplexF64" if np.iscomplexobj(array) else "Float64"

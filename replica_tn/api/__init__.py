@@ -1,6 +1,6 @@
 """The public interface: everything that ``import replica_tn as rt`` offers."""
 
-from replica_tn.api.correlators import covariance_matrix, faf
+from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, faf, non_gaussianity
 from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
@@ -17,6 +17,7 @@ from replica_tn.gamps.state import GAMPS
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential, StabilizerPurity
+from replica_tn.readers.ci_vectors import from_ci
 from replica_tn.readers.files import load_mps, save_mps
 from replica_tn.readers.objects import as_mps
 from replica_tn.results.estimate import Estimate
@@ -52,13 +53,16 @@ __all__ = [
     "compare_orders",
     "counting_mpo",
     "covariance_matrix",
+    "covariance_spectrum",
     "crossover_bond_dim",
     "faf",
+    "from_ci",
     "input_layer",
     "load",
     "load_mps",
     "moment",
     "monte_carlo",
+    "non_gaussianity",
     "pairing_mpo",
     "plan",
     "replica_network",

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
 from replica_tn.errors import checked_int
@@ -25,3 +28,32 @@ def faf(psi: object, order: int = 1) -> float:
     """The fermionic antiflatness N − Tr[(MᵀM)^k] / 2 of order k. Its error is absolute."""
     order = checked_int("order", order, 1)
     return antiflatness(covariance_matrix(psi), order)
+
+
+def covariance_spectrum(psi: object) -> NDArray[np.float64]:
+    """The N values ν_k in [0, 1], falling, where ±iν_k are the eigenvalues of the covariance M.
+
+    All are 1 for a Gaussian state. For a fixed particle number they are |2 n_k − 1|, with n_k the
+    occupations of the natural spin orbitals. Their error is absolute.
+    """
+    return spectrum_of(covariance_matrix(psi))
+
+
+def non_gaussianity(psi: object) -> float:
+    """Σ_k H((1 + ν_k) / 2) in bits, with H the binary entropy and ν the `covariance_spectrum`.
+
+    It is the entropy of the Gaussian state with the same covariance, and for a pure state the
+    relative entropy to the nearest Gaussian one: from 0 to N. Its error is absolute.
+    """
+    return gaussian_entropy(covariance_spectrum(psi))
+
+
+def spectrum_of(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The ν_k of a covariance matrix. Each is a singular value twice."""
+    return np.asarray(np.minimum(np.linalg.svd(matrix, compute_uv=False)[::2], 1), float)
+
+
+def gaussian_entropy(spectrum: NDArray[np.float64]) -> float:
+    """The entropy in bits of the Gaussian state with these ν_k."""
+    nats = scipy.special.entr((1 + spectrum) / 2) + scipy.special.entr((1 - spectrum) / 2)
+    return float(nats.sum() / math.log(2))

@@ -21,6 +21,7 @@ import replica_tn as rt
 from replica_tn.api.storing import holds_result
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
+from replica_tn.readers.ci_vectors import checked_space
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import canonical_state
@@ -30,6 +31,7 @@ from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
 
 _DEFAULTS = {"method": "auto", "copies": 2}
+_READING = ("name", "layout", "auto_fermion", "electron_basis", "orbitals", "electrons")
 
 
 def run(arguments: Namespace) -> None:
@@ -151,6 +153,7 @@ def orders(arguments: Namespace) -> Report:
         _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
         source: object = _load(arguments)
     elif arguments.qubits and arguments.bond_dim:
+        _refuse_beside(arguments, "--qubits", *_READING)
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     else:
         raise ValueError("give a FILE, or --qubits and --bond-dim for the ensemble")
@@ -173,13 +176,30 @@ _COMMANDS = {command.__name__: command for command in (demo, twirl, show, ensemb
 def _load(arguments: Namespace) -> CanonicalMPS:
     """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
     limit = arguments.max_bytes or MAX_BYTES
-    options = Options(arguments.name, arguments.layout, arguments.auto_fermion, Allowance(limit))
+    options = Options(
+        arguments.name,
+        arguments.layout,
+        arguments.auto_fermion,
+        Allowance(limit),
+        arguments.electron_basis,
+        _ci_space(arguments),
+    )
     if holds_result(arguments.file) and isinstance(
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
     ):
-        _refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion")
+        _refuse_beside(arguments, "a saved GAMPS", *_READING)
         return canonical_state(saved.psi)
     return canonicalise(load_chain(arguments.file, options).tensors)
+
+
+def _ci_space(arguments: Namespace) -> tuple[int, tuple[int, int]] | None:
+    """The orbitals and electrons, if the file is said to hold a CI vector."""
+    if arguments.orbitals is None and arguments.electrons is None:
+        return None
+    if arguments.orbitals is None or arguments.electrons is None:
+        raise ValueError("a CI vector needs both --orbitals N and --electrons UP,DOWN")
+    _refuse_beside(arguments, "--orbitals", "layout", "auto_fermion", "electron_basis")
+    return checked_space(arguments.orbitals, arguments.electrons)
 
 
 def _twirl_options(arguments: Namespace) -> dict[str, Any]:

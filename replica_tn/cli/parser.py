@@ -66,7 +66,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--max-bond", type=_integer("max_bond"), metavar="CHI", help="compress the state first")
     route = sub.add_mutually_exclusive_group().add_argument
     route("--shots", type=_integer("shots", low=2), help="estimate from this many Bell samples")
-    route("--faf-only", action="store_true", help="only the exact FAF, at N^2 chi^3")
+    route(
+        "--faf-only",
+        action="store_true",
+        help="only the FAF, the non-Gaussianity and the covariance spectrum: exact, at N^2 chi^3",
+    )
     add("--seed", type=_integer("seed", low=0), help="the seed of --shots")
     add("--faf-order", type=_integer("order"), metavar="K", help="the order of --faf-only")
     _add_scheduler(add, "slices or shots")
@@ -117,6 +121,18 @@ def _add_file(add: Any, **options: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether an ITensor file was written under enable_auto_fermion()",
     )
+    add(
+        "--electron-basis",
+        metavar="ORDER",
+        help="the states of bare electron sites, such as empty,up,down,full",
+    )
+    add("--orbitals", type=_integer("n_orbitals"), metavar="N", help="of a saved CI vector")
+    add("--electrons", type=_typed(_electrons), metavar="UP,DOWN", help="of a saved CI vector")
+
+
+def _electrons(text: str) -> int | tuple[int, ...]:
+    counts = tuple(parse_integer("n_electrons", part, low=0) for part in text.split(","))
+    return counts[0] if len(counts) == 1 else counts
 
 
 def _add_ensemble(add: Any, required: bool) -> None:

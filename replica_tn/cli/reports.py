@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from replica_tn.api.correlators import faf
+from replica_tn.api.correlators import covariance_matrix, gaussian_entropy, spectrum_of
 from replica_tn.api.storing import Storable
 from replica_tn.engines.base import Plan
 from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, cell
@@ -15,6 +16,7 @@ from replica_tn.results.three_copies import ThreeCopyTwirl, third_order_haar_qua
 from replica_tn.results.two_copies import Twirl, haar_quantities
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.covariance import antiflatness
 from replica_tn.support.tables import number, table
 
 if TYPE_CHECKING:
@@ -53,14 +55,20 @@ def result_report(result: Twirl | ThreeCopyTwirl | SampledTwirl, reference: str 
 
 
 def faf_report(state: CanonicalMPS, order: int, reference: str) -> Report:
-    """The exact FAF alone. The Haar value is known for the first order."""
-    n, origin, value = state.n_qubits, MPSSource(state).origin(), faf(state, order)
+    """What the covariance matrix gives. The Haar value is known for the FAF of first order."""
+    n, origin, matrix = state.n_qubits, MPSSource(state).origin(), covariance_matrix(state)
+    value, spectrum = antiflatness(matrix, order), spectrum_of(matrix)
+    entropy = gaussian_entropy(spectrum)
     haar = haar_quantities(n, reference == "parity", 2)["faf"] if order == 1 else None
     rows = [["FAF" if order == 1 else f"FAF of order {order}", number(value), number(haar)]]
+    rows.append(["non-Gaussianity (bits)", number(entropy), number(None)])
     values = {"n_qubits": n, **origin.facts, "method": "covariance", "reference": reference}
     values |= dict.fromkeys(QUANTITIES) | {"faf": value, "faf_order": order}
+    values |= {"non_gaussianity": entropy, "covariance_spectrum": spectrum.tolist()}
+    listing = textwrap.fill(" ".join(f"{nu:.8f}" for nu in spectrum), 88)
+    below = f"Covariance spectrum of the {n} fermionic modes (an electron site is two):\n{listing}"
     header = ["exact", "state", HAAR_TITLES[reference]]
-    return Report(lambda: values, partial(table, header, rows, origin.title))
+    return Report(lambda: values, partial(table, header, rows, origin.title, below))
 
 
 def plan_report(plan: Plan) -> Report:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from replica_tn.readers.ci_vectors import USE_FROM_CI
 from replica_tn.readers.options import choose_state
 
 _SITE_KEY = re.compile(r"(.*?)(\d+)(\D*)")
@@ -25,13 +26,16 @@ class Header(NamedTuple):
         return math.prod(self.shape)
 
 
-def state_keys(headers: dict[str, Header], name: str | None) -> list[str]:
-    """The keys of the state's sites in order, or the one key of its vector."""
-    states = _find_states(headers)
+def state_keys(headers: dict[str, Header], name: str | None, dimension: int = 2) -> list[str]:
+    """The keys of the state's sites in order, or the one key of its vector.
+
+    ``dimension`` is that of a site.
+    """
+    states = _find_states(headers, dimension)
     if not states:
         raise ValueError(
             f"it holds no state: no numbered tensors such as A0, A1, … and no vector of length "
-            f"2^N among {sorted(headers)[:10]}"
+            f"{dimension}^N among {sorted(headers)[:10]}. For a CI vector, use {USE_FROM_CI}"
         )
     chosen = choose_state(list(states), name)
     keys = states[chosen]
@@ -44,7 +48,7 @@ def state_keys(headers: dict[str, Header], name: str | None) -> list[str]:
     return keys
 
 
-def _find_states(headers: dict[str, Header]) -> dict[str, list[str]]:
+def _find_states(headers: dict[str, Header], dimension: int) -> dict[str, list[str]]:
     """Families of numbered keys. Without any that has bonds, single arrays count too."""
     families: dict[tuple[str, str], list[str]] = {}
     for key in headers:
@@ -55,7 +59,7 @@ def _find_states(headers: dict[str, Header]) -> dict[str, list[str]]:
         name = (prefix + suffix).rstrip("_-. ") or "sites"
         if len(keys) > 1 and any(len(headers[key].shape) > 1 for key in keys):
             with_bonds[name] = sorted(keys, key=_number)
-        elif all(headers[key].size == 2 for key in keys):
+        elif all(headers[key].size in (2, dimension) for key in keys):
             products[name] = sorted(keys, key=_number)
     if with_bonds:
         return with_bonds
@@ -63,13 +67,16 @@ def _find_states(headers: dict[str, Header]) -> dict[str, list[str]]:
     return products | {
         key: [key]
         for key, header in headers.items()
-        if key not in in_products and (len(headers) == 1 or _may_be_whole_state(header))
+        if key not in in_products and (len(headers) == 1 or _may_be_whole_state(header, dimension))
     }
 
 
-def _may_be_whole_state(header: Header) -> bool:
-    """A vector of length 2^N, site tensors in a stack, or a pickled list of them."""
-    is_vector = header.size > 1 and header.size.bit_count() == 1 and header.dtype.kind in "iufc"
+def _may_be_whole_state(header: Header, dimension: int) -> bool:
+    """A vector of length dimension^N, site tensors in a stack, or a pickled list of them."""
+    is_power = (
+        header.size > 1 and dimension ** round(math.log(header.size, dimension)) == header.size
+    )
+    is_vector = is_power and header.dtype.kind in "iufc"
     return is_vector or len(header.shape) == 4 or (header.dtype.hasobject and header.size > 1)
 
 

@@ -10,23 +10,38 @@ import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
+from replica_tn.readers.electrons import (
+    SiteBasis,
+    stated_bases,
+    to_qubits,
+    unused_order,
+    warn_of_unknown_qubits,
+    why_not,
+)
 from replica_tn.readers.options import LAYOUTS, Options, Reader, comes_from
+from replica_tn.readers.vectors import read_vector
 from replica_tn.states.canonical import same_ray
-from replica_tn.states.chain import Chain, from_vector, numeric
+from replica_tn.states.chain import Chain, numeric
 from replica_tn.support.memory import require_memory
+
+_GIVE_LAYOUT = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
 
 
 def read_arrays(obj: Any, options: Options) -> Chain:
     """A list or a stack of site tensors, or else a vector."""
-    if comes_from(obj, "pyscf", "FCIvector") or hasattr(obj, "nelec"):
-        raise TypeError("this is a CI vector, whose entries are determinants and not bit strings")
+    if any(map(_is_ci_vector, obj if isinstance(obj, list | tuple) else [obj])):
+        raise TypeError(
+            "this is a CI vector, whose entries are determinants and not bit strings: "
+            "read it with rt.from_ci(ci, n_orbitals, (n_up, n_down))"
+        )
     if isinstance(obj, list | tuple):
         are_sites = not (obj and all(isinstance(entry, numbers.Number) for entry in obj))
-    else:  # a stack whose axes are all of size 2 is read as amplitudes
+    else:  # a stack whose axes all have the local dimension is read as amplitudes
         obj = np.asarray(obj)
-        are_sites = obj.ndim and (obj.dtype == object or (obj.ndim == 4 and set(obj.shape) != {2}))
+        is_stack = obj.ndim == 4 and set(obj.shape) != {_dimension(options.electron_basis)}
+        are_sites = obj.ndim and (obj.dtype == object or is_stack)
     if are_sites:
-        return from_site_arrays(list(obj), options.layout)
+        return from_site_arrays(list(obj), options.layout, options.electron_basis)
     return _VECTOR(obj, options)
 
 
@@ -35,46 +50,97 @@ def _is_array(obj: object) -> bool:
     return is_convertible or isinstance(obj, list | tuple)
 
 
-ARRAYS = Reader(_is_array, read_arrays, ("layout",))
-_VECTOR = Reader(_is_array, lambda obj, _: from_vector(obj))
+def _is_ci_vector(obj: object) -> bool:
+    if isinstance(obj, numbers.Number):
+        return False
+    return hasattr(obj, "nelec") or any(comes_from(obj, "pyscf", f"{k}CIvector") for k in "FS")
 
 
-def from_site_arrays(arrays: Sequence[object], layout: str | None = None) -> Chain:
-    """One array per site. The end tensors may lack their outer legs, and a product state all."""
-    if len(arrays) == 0:
-        raise ValueError("the state is empty: it has no sites")
-    tensors = [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
+def _dimension(order: Sequence[str] | None) -> int:
+    return len(order) if order else 2
+
+
+ARRAYS = Reader(_is_array, read_arrays, ("layout", "electron_basis"))
+_VECTOR = Reader(_is_array, read_vector, ("electron_basis",))
+
+
+def from_site_arrays(
+    arrays: Sequence[object], layout: str | None = None, order: Sequence[str] | None = None
+) -> Chain:
+    """One array per site. The end tensors may lack their outer legs, and a product state all.
+
+    ``order`` names the states of the sites that hold electrons.
+    """
+    tensors = _numeric_sites(arrays)
     layouts = LAYOUTS if layout is None else [layout]
-    readings = {order: _read_as(tensors, order) for order in layouts}
-    fitting = {order: read for order, (read, problem) in readings.items() if not problem}
-    if not fitting:
-        order = max(readings, key=lambda order: len(readings[order][0]))  # the nearest miss
-        raise ValueError(f"{readings[order][1]} (reading the axes in the order {order!r})")
-    # Open chains, if there are any, and else rings.
-    fitting = {order: read for order, read in fitting.items() if len(read[0]) == 1} or fitting
-    taken, ring = next((order, len(read[0])) for order, read in fitting.items())
-    first = _open_ring(fitting.pop(taken))
-    if others := [o for o, read in fitting.items() if not same_ray(first, _open_ring(read))]:
+    fitting = _fitting(tensors, layouts, order)
+    taken, ring = next((axes, len(read[0])) for axes, read in fitting.items())
+
+    def qubits(read: Sequence[Array]) -> list[Array]:
+        return to_qubits(_open_ring(read), stated_bases([t.shape[1] for t in read], order))
+
+    bases = stated_bases([tensor.shape[1] for tensor in fitting[taken]], order)
+    first = qubits(fitting.pop(taken))
+    readings = {axes: qubits(read) for axes, read in fitting.items()}
+    if others := [a for a, r in readings.items() if len(r) != len(first) or not same_ray(first, r)]:
         doubt = (
             f"the shapes fit several axis orders, {' and '.join(map(repr, [taken, *others]))}, "
             "where l is left, p physical and r right, and they give different states"
         )
-        fix = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
         if taken != LAYOUTS[0]:
-            raise ValueError(f"{doubt}: {fix}")
-        warn(f"{doubt}. They are read as {taken!r}, but quimb often stores 'lrp': {fix}")
+            raise ValueError(f"{doubt}: {_GIVE_LAYOUT}")
+        warn(f"{doubt}. They are read as {taken!r}, but quimb often stores 'lrp': {_GIVE_LAYOUT}")
     if ring > 1:
         warn(
             f"both ends have an outer bond of dimension {ring}, so the arrays are read as a "
             "ring. A segment or the unit cell of an infinite MPS would be misread that way."
         )
+    warn_of_unknown_qubits(bases)
     return Chain(first)
 
 
-def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:
+def from_named_sites(arrays: Sequence[object], bases: Sequence[SiteBasis]) -> Chain:
+    """An open chain of arrays [left, physical, right], from a source that names its states."""
+    tensors, problem = _read_as(_numeric_sites(arrays), "lpr", {len(b.codes) for b in bases})
+    if problem:
+        raise ValueError(problem)
+    return Chain(to_qubits(tensors, bases))
+
+
+def _numeric_sites(arrays: Sequence[object]) -> list[Array]:
+    if len(arrays) == 0:
+        raise ValueError("the state is empty: it has no sites")
+    return [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
+
+
+def _fitting(
+    tensors: Sequence[Array], layouts: Sequence[str], order: Sequence[str] | None
+) -> dict[str, list[Array]]:
+    """The tensors in each layout that fits: as open chains, if there are any, and else as rings."""
+    readings = {axes: _read_as(tensors, axes, {2, _dimension(order)}, order) for axes in layouts}
+    fitting = {axes: read for axes, (read, problem) in readings.items() if not problem}
+    if order and fitting:
+        fitting = {a: r for a, r in fitting.items() if any(t.shape[1] > 2 for t in r)}
+        if not fitting:
+            raise ValueError(unused_order(order))
+    if layouts[0] not in fitting:  # sites of dimension 3 or 4 must not pass for bonds
+        for axes in layouts[: 1 if fitting else None]:
+            if readings[axes][1] and not _read_as(tensors, axes, {2, 3, 4})[1]:
+                other = f". If that is not their order, {_GIVE_LAYOUT}" if fitting else ""
+                raise ValueError(f"reading the axes as {axes!r}, {readings[axes][1]}{other}")
+    if not fitting:
+        axes = max(readings, key=lambda axes: len(readings[axes][0]))  # the nearest miss
+        raise ValueError(f"{readings[axes][1]} (reading the axes in the order {axes!r})")
+    return {axes: read for axes, read in fitting.items() if len(read[0]) == 1} or fitting
+
+
+def _read_as(
+    tensors: Sequence[Array], layout: str, dimensions: set[int], order: Sequence[str] | None = None
+) -> tuple[list[Array], str]:
     """The tensors as [left, physical, right] as far as they fit ``layout``, and what went wrong."""
     result: list[Array] = []
-    last, are_kets = len(tensors) - 1, all(tensor.shape == (2, 1) for tensor in tensors)
+    last = len(tensors) - 1
+    are_kets = all(tensor.shape[1:] == (1,) and len(tensor) in dimensions for tensor in tensors)
     for site, tensor in enumerate(tensors):
         where = f"site {site} has shape {tensor.shape}"
         axes = layout
@@ -89,8 +155,11 @@ def _read_as(tensors: Sequence[Array], layout: str) -> tuple[list[Array], str]:
         axes += "".join(axis for axis in "lpr" if axis not in axes)
         tensor = tensor.reshape(tensor.shape + (1,) * (3 - tensor.ndim))
         tensor = tensor.transpose([axes.index(axis) for axis in "lpr"])
-        if (dimension := np.size(tensor, 1)) != 2:
-            return result, f"{where}: its local dimension is {dimension}, but qubits have 2"
+        if (dimension := np.size(tensor, 1)) not in dimensions:
+            return (
+                result,
+                f"{where}: its local dimension is {dimension}, {why_not(dimension, order)}",
+            )
         if result and result[-1].shape[2] != len(tensor):
             return result, (
                 f"mismatched bonds: site {site - 1} has a right bond of dimension "
@@ -117,7 +186,7 @@ def _open_ring(tensors: Sequence[Array]) -> list[Array]:
     size = sum(tensor.nbytes for tensor in tensors) * wire.size
     require_memory(size, "opening this ring", "Pass it as a cyclic quimb MPS.")
     result = [np.einsum("xy,lpr->xlpyr", wire, tensor) for tensor in tensors]
-    result = [tensor.reshape(len(wire) * tensor.shape[1], 2, -1) for tensor in result]
+    result = [tensor.reshape(len(wire) * tensor.shape[1], tensor.shape[2], -1) for tensor in result]
     result[0] = np.tensordot(wire.reshape(1, -1), result[0], 1)
     result[-1] = result[-1] @ wire.reshape(-1, 1)
     return result

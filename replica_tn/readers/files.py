@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import quimb.tensor as qtn
 
+from replica_tn.readers.ci_files import CI_FILE
 from replica_tn.readers.hdf5_files import HDF5
 from replica_tn.readers.limits import MAX_BYTES, Allowance, first_bytes, naming
 from replica_tn.readers.numpy_files import NPY, NPZ, write_npz
-from replica_tn.readers.objects import read_chain, with_norm
+from replica_tn.readers.objects import read_chain, with_finite_exponent, with_norm
 from replica_tn.readers.options import Options
 from replica_tn.states.canonical import left_canonicalise
 from replica_tn.states.chain import Chain, build_mps
@@ -31,6 +33,7 @@ def load_mps(
     layout: str | None = None,
     max_bytes: float | str = MAX_BYTES,
     auto_fermion: bool | None = None,
+    electron_basis: str | Sequence[str] | None = None,
 ) -> qtn.MatrixProductState:
     """Read a state from ``.npz``, ``.npy``, or the HDF5 files of TeNPy, ITensor and SeeMPS.
 
@@ -39,9 +42,10 @@ def load_mps(
         layout: the axis order of bare arrays, as in `as_mps`.
         max_bytes: the limit on the sizes that the file declares, checked before allocating.
         auto_fermion: whether an ITensor file was written under ``enable_auto_fermion()``.
+        electron_basis: the order of an electron site's unnamed states, as in `as_mps`.
     """
-    options = Options(name, layout, auto_fermion, Allowance(max_bytes))
-    return build_mps(*with_norm(load_chain(checked_path(path), options)))
+    options = Options(name, layout, auto_fermion, Allowance(max_bytes), electron_basis)
+    return build_mps(*with_finite_exponent(load_chain(checked_path(path), options)))
 
 
 def load_chain(file: Path, options: Options) -> Chain:
@@ -50,7 +54,7 @@ def load_chain(file: Path, options: Options) -> Chain:
     if reader is None:
         raise ValueError(_why_unknown(file))
     with naming(file):
-        chain = reader(file, options)
+        chain = (CI_FILE if options.ci_space else reader)(file, options)
         left_canonicalise(chain.tensors)  # so that a zero state is refused with its file's name
     return chain
 

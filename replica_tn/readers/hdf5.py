@@ -57,6 +57,11 @@ class Node:
         return str(self._item.name)
 
     @property
+    def identity(self) -> object:
+        """Equal for all hard links to one item."""
+        return self._item.id
+
+    @property
     def is_group(self) -> bool:
         return isinstance(self._item, h5py.Group)
 

@@ -1,7 +1,7 @@
 """ITensor's (Julia) HDF5 files: dense and block-sparse, real and complex, old and new.
 
 Axis order is arbitrary and link tags repeat, so neighbours are matched on (id, plev, tags).
-Data is column-major. The first state of a site is |0⟩.
+Data is column-major. The first state of a site is |0⟩, or for electrons the empty one.
 
 Under ``ITensors.enable_auto_fermion()`` the same numbers mean another state, and the file does
 not record the mode. The rule, from ITensor's source: exchanging two odd indices negates a block,
@@ -18,8 +18,10 @@ import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import from_site_arrays
+from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.electrons import to_qubits, warn_of_unknown_qubits
 from replica_tn.readers.hdf5 import Node, from_blocks
+from replica_tn.readers.itensor_sites import SiteIndex, site_bases
 from replica_tn.readers.limits import DamagedError
 from replica_tn.readers.options import Options, Reader
 from replica_tn.states.canonical import same_ray
@@ -47,7 +49,7 @@ def read_itensor(group: Node, options: Options) -> Chain:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
     nodes = [group[f"MPS[{site + 1}]"] for site in range(length)]
     sites = list(map(_tensor, nodes))
-    plain, signed = [], []
+    plain, signed, site_indices = [], [], []
     for site, (array, indices) in enumerate(sites):
         before = sites[site - 1][1] if site > 0 else []
         after = sites[site + 1][1] if site + 1 < length else []
@@ -60,14 +62,18 @@ def read_itensor(group: Node, options: Options) -> Chain:
                 f"site {site} has {len(physical)} open indices of dimension above 1, where a state "
                 "has one site index: it is an operator, or its bonds are mismatched"
             )
+        odd = _parities(nodes[site][f"inds/index_{indices.index(physical[0]) + 1}"])
+        site_indices.append(SiteIndex(physical[0].tags, physical[0].dim, bool(odd.any())))
         lefts, frees, rights = ([*map(indices.index, part)] for part in (left, free, right))
         shape = (math.prod(index.dim for index in left), physical[0].dim, -1)
         plain.append(array.transpose(lefts + frees + rights).reshape(shape))
         if auto_fermion is not False:  # links that run side by side are nested
             array = _with_signs(array, nodes[site], lefts[::-1] + frees + rights, rights)
         signed.append(array.transpose(lefts + frees + rights).reshape(shape))
-    chain = from_site_arrays(signed if auto_fermion else plain, "lpr")
-    if auto_fermion is None and not same_ray(chain.tensors, signed):
+    bases = site_bases(site_indices, options.electron_basis)
+    chain = from_named_sites(signed if auto_fermion else plain, bases)
+    warn_of_unknown_qubits(bases)
+    if auto_fermion is None and not same_ray(chain.tensors, to_qubits(signed, bases)):
         warn(
             "this ITensor state has fermionic charges, and is another state if it was made under "
             "enable_auto_fermion(), which the file does not record. It is read without automatic "
@@ -143,4 +149,4 @@ def _blocks(data: Array, storage: Node, spaces: list[list[int]]) -> list[tuple[l
     return blocks
 
 
-ITENSOR_GROUP = Reader(is_itensor_state, read_itensor, ("auto_fermion",))
+ITENSOR_GROUP = Reader(is_itensor_state, read_itensor, ("auto_fermion", "electron_basis"))

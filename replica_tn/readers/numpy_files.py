@@ -11,6 +11,7 @@ import numpy as np
 from replica_tn.readers.archive import Archive, check_version, is_archive, read_array
 from replica_tn.readers.archive_keys import state_keys
 from replica_tn.readers.arrays import ARRAYS, from_site_arrays
+from replica_tn.readers.ci_files import refuse_ci_vector
 from replica_tn.readers.limits import DamagedError, first_bytes
 from replica_tn.readers.options import ANY_OPTION, Options, Reader, choose_state
 from replica_tn.states.chain import Chain
@@ -56,7 +57,11 @@ def read_npz(path: Path, options: Options) -> Chain:
             raise ValueError("it holds a result: read it with rt.load (or replica-tn show)")
         if any(key.endswith(".pkl") for key in archive.members):
             raise ValueError("it is an archive of pickles, which can run code, and is not read")
-        first, *rest = (archive[key] for key in state_keys(archive.headers(), options.name))
+        dimension = len(options.electron_basis) if options.electron_basis else 2
+        keys = state_keys(archive.headers(), options.name, dimension)
+        if len(keys) == 1:
+            refuse_ci_vector(archive, keys[0])
+        first, *rest = (archive[key] for key in keys)
     is_one_site = options.layout is not None or (first.ndim == 3 and len(first) == 1)
     return ARRAYS([first, *rest] if rest or (is_one_site and first.ndim != 4) else first, options)
 
@@ -70,8 +75,8 @@ def _read_own_format(archive: Archive, options: Options) -> Chain:
     exponent = float(archive["exponent"])
     if not np.isfinite(exponent) or len(tensors) != len(archive.members) - 3:
         raise DamagedError("its exponent or its number of sites is wrong")
-    return Chain(from_site_arrays(tensors, "lpr").tensors, exponent)
+    return Chain(from_site_arrays(tensors, "lpr", options.electron_basis).tensors, exponent)
 
 
 NPY = Reader(lambda path: first_bytes(path).startswith(b"\x93NUMPY"), read_npy, ANY_OPTION)
-NPZ = Reader(is_archive, read_npz, ("layout",))
+NPZ = Reader(is_archive, read_npz, ("layout", "electron_basis"))

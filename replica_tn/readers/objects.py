@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 
 import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.errors import warn
 from replica_tn.readers.arrays import ARRAYS
-from replica_tn.readers.options import Options, Reader
+from replica_tn.readers.block2_objects import BLOCK2
+from replica_tn.readers.ffsim_objects import FFSIM
+from replica_tn.readers.options import Options, Reader, comes_from
 from replica_tn.readers.qiskit_objects import AER, STATEVECTOR
 from replica_tn.readers.quimb_networks import QUIMB
 from replica_tn.readers.seemps import SEEMPS
@@ -25,28 +28,44 @@ _READERS = (
     QUIMB,
     TENPY,
     SEEMPS,
+    BLOCK2,
+    FFSIM,
     AER,
     STATEVECTOR,
     ARRAYS,  # last, since it takes any list
 )
 
 
-def as_mps(obj: object, layout: str | None = None) -> qtn.MatrixProductState:
+def as_mps(
+    obj: object, layout: str | None = None, *, electron_basis: str | Sequence[str] | None = None
+) -> qtn.MatrixProductState:
     """The state as a new open quimb MPS, with the same amplitudes and norm.
 
-    ``obj`` is a quimb MPS, circuit or other state network; a TeNPy or SeeMPS MPS; Qiskit Aer's
-    ``(gammas, lambdas)`` or a ``Statevector``; a dense vector; or a list with one array per site.
+    ``obj`` is a quimb MPS, circuit or other state network; a TeNPy, SeeMPS or block2 MPS; Qiskit
+    Aer's ``(gammas, lambdas)`` or a ``Statevector``; ffsim's ``StateVector``; a dense vector; or a
+    list with one array per site.
 
     The axes of bare arrays are read as (left, physical, right) wherever the shapes allow it, and
     otherwise in the one order that fits. ``layout``, such as ``"lrp"``, gives the order. Without
     it, a warning says so if another order fits and gives another state.
+
+    An electron site i becomes the qubits 2i (up) and 2i + 1 (down). Where the states of a site have
+    no names, ``electron_basis`` gives their order: for example ``"empty,up,down,full"``, with
+    |full⟩ = c†_up c†_down |empty⟩, or ``"empty,up,down"`` for the t-J model. A spin between
+    fermions gets the signs that keep the fermions' correlators.
     """
-    return build_mps(*with_norm(read_chain(obj, Options(layout=layout))))
+    options = Options(layout=layout, electron_basis=electron_basis)
+    return build_mps(*with_norm(read_chain(obj, options)))
 
 
 def with_norm(chain: Chain) -> Chain:
     """The chain for a caller who gets its norm too: not zero, and with a finite exponent."""
     left_canonicalise(chain.tensors)
+    return with_finite_exponent(chain)
+
+
+def with_finite_exponent(chain: Chain) -> Chain:
+    """`with_norm`, for a chain that is known not to be zero."""
     if math.isfinite(chain.exponent):
         return chain
     warn(
@@ -74,6 +93,10 @@ def _advice(obj: object) -> str:
         return "Read a file with rt.load_mps(path)."
     if type(obj).__name__ in ("MPO", "Operator", "DensityMatrix", "SparsePauliOp"):
         return "It is an operator, and a pure state is needed."
+    if comes_from(obj, "pyscf"):
+        return "Read its CI vector with rt.from_ci(ci, n_orbitals, (n_up, n_down))."
     if hasattr(obj, "sample") and hasattr(obj, "moment_mpo"):
         return "It is an ensemble: draw a state from it with .sample(seed)."
-    return "Pass a quimb or TeNPy MPS, Aer's (gammas, lambdas), a vector or a list of arrays."
+    return (
+        "Pass a quimb, TeNPy or block2 MPS, Aer's (gammas, lambdas), a vector or a list of arrays."
+    )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from replica_tn.errors import checked_choice, checked_flag
+from replica_tn.readers.electrons import checked_order
 from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.states.chain import Chain
 
@@ -17,6 +18,8 @@ LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
 _ONLY_FOR = {
     "layout": "layout is only for bare site tensors: this state names its own axes",
     "auto_fermion": "auto_fermion is only for ITensor's files",
+    "electron_basis": "electron_basis is only for sites whose states have no names: "
+    "this state says itself what they are",
 }
 
 
@@ -28,6 +31,8 @@ class Options:
     layout: str | None = None
     auto_fermion: bool | None = None
     allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BYTES))
+    electron_basis: Sequence[str] | None = None
+    ci_space: tuple[int, tuple[int, int]] | None = None  # the orbitals and electrons of a CI file
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str | None):
@@ -38,6 +43,8 @@ class Options:
             object.__setattr__(
                 self, "auto_fermion", checked_flag("auto_fermion", self.auto_fermion)
             )
+        if self.electron_basis is not None:
+            object.__setattr__(self, "electron_basis", checked_order(self.electron_basis))
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
-from replica_tn.readers.options import Reader
+from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.electrons import (
+    SiteBasis,
+    in_qubit_order,
+    stated_bases,
+    warn_of_unknown_qubits,
+)
+from replica_tn.readers.options import Options, Reader, comes_from
 from replica_tn.readers.quimb_labels import qubit_labels
 from replica_tn.readers.symmray_arrays import with_dense_arrays
-from replica_tn.states.chain import numeric
-from replica_tn.states.networks import StateNetwork, to_chain
+from replica_tn.states.chain import Chain, numeric
+from replica_tn.states.networks import StateNetwork, path_order, to_chain
 
 
 def is_quimb(obj: object) -> bool:
@@ -23,12 +32,52 @@ def is_quimb(obj: object) -> bool:
 
 def read_network(obj: Any) -> StateNetwork:
     """Check a quimb circuit, network, or tensors, and copy that in double precision."""
+    return _read_sites(obj, None)[0]
+
+
+def read_quimb(obj: Any, options: Options) -> Chain:
+    """The network as an open MPS. Its sites may hold electrons, if their order is given."""
+    state, bases = _read_sites(obj, options.electron_basis)
+    if not options.electron_basis:
+        return to_chain(state)
+    warn_of_unknown_qubits(bases)
+    if path_order(state) != list(range(len(bases))):
+        return to_chain(_with_qubit_indices(state, bases))
+    arrays = []
+    left: list[str] = []
+    for index in state.physical:
+        (key,) = state.network.ind_map[index]
+        tensor = state.network.tensor_map[key]
+        right = [other for other in tensor.inds if other != index and other not in left]
+        shape = (math.prod(map(tensor.ind_size, left)), tensor.ind_size(index), -1)
+        arrays.append(tensor.transpose(*left, index, *right).data.reshape(shape))
+        left = right
+    return Chain(from_named_sites(arrays, bases).tensors, state.network.exponent)
+
+
+def _with_qubit_indices(state: StateNetwork, bases: Sequence[SiteBasis]) -> StateNetwork:
+    """One more tensor at each electron site turns its index into those of two qubits."""
+    network, physical = state.network.copy(), []
+    tags: list[str] = []
+    for site, (index, basis) in enumerate(zip(state.physical, bases, strict=True)):
+        qubits = [index]
+        if len(basis.fermionic) == 2:
+            qubits = [qtn.rand_uuid(), qtn.rand_uuid()]
+            embedding = in_qubit_order(np.eye(len(basis.codes)), basis, 0)
+            network.add_tensor(qtn.Tensor(embedding.reshape(2, 2, -1), [*qubits, index]))
+        physical += qubits
+        tags += state.site_tags[site : site + 1] * len(qubits)
+    return StateNetwork(network, tuple(physical), tuple(tags))
+
+
+def _read_sites(obj: Any, order: Sequence[str] | None) -> tuple[StateNetwork, list[SiteBasis]]:
     # A copy, since asking a lazy circuit for its state compresses it in place.
     source = obj.copy().psi if isinstance(obj, qtn.CircuitBase) else obj
     if not isinstance(source, qtn.TensorNetwork):
         source = qtn.TensorNetwork([source] if isinstance(source, qtn.Tensor) else source)
     if hasattr(source, "upper_ind_id"):
         raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed")
+    has_blocks = any(comes_from(tensor.data, "symmray") for tensor in source)
     source = with_dense_arrays(source)
     physical, site_tags = qubit_labels(source)
     if not physical:
@@ -49,11 +98,13 @@ def read_network(obj: Any) -> StateNetwork:
                     f"{other_site}, but {size} at site {site}"
                 )
         tensors.append(qtn.Tensor(data, tensor.inds, tensor.tags))
-    for site, index in enumerate(physical):
-        if sizes[index][0] != 2:
-            raise ValueError(
-                f"site {site} has local dimension {sizes[index][0]}, but qubits have 2"
-            )
+    dimensions = [sizes[index][0] for index in physical]
+    if order and has_blocks and len(set(dimensions)) > 1:
+        raise ValueError(
+            f"the sites have the local dimensions {dimensions}: symmray drops the charges that a "
+            "tensor does not use, so electron_basis cannot say which states are left"
+        )
+    bases = stated_bases(dimensions, order)
     network = qtn.TensorNetwork(tensors)
     for index in set(network.outer_inds()) - set(physical):
         if sizes[index][0] > 1:
@@ -63,7 +114,7 @@ def read_network(obj: Any) -> StateNetwork:
             )
         network.isel_({index: 0})
     network.exponent = float(np.real(source.exponent))
-    return StateNetwork(network, physical, site_tags)
+    return StateNetwork(network, physical, site_tags), bases
 
 
-QUIMB = Reader(is_quimb, lambda obj, _: to_chain(read_network(obj)))
+QUIMB = Reader(is_quimb, read_quimb, ("electron_basis",))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import numpy as np
 
+from replica_tn.readers.charges import block_places
 from replica_tn.readers.options import comes_from
 from replica_tn.readers.quimb_labels import name_pattern
 from replica_tn.support.memory import require_memory
@@ -22,7 +22,7 @@ def with_dense_arrays(network: Any) -> Any:
     arrays = [_block_sparse(tensor.data) for tensor in network]
     spaces = _spaces(network, arrays)
     for tensor, array in zip(network, arrays, strict=True):
-        places = [_places(spaces[index]) for index in tensor.inds]
+        places = [block_places(spaces[index]) for index in tensor.inds]
         shape = [sum(spaces[index].values()) for index in tensor.inds]
         require_memory(16 * int(np.prod(shape)), "this symmray array", "Compress the state first.")
         blocks = {charges: np.asarray(block) for charges, block in array.blocks.items()}
@@ -63,9 +63,3 @@ def _spaces(network: Any, arrays: list[Any]) -> dict[str, _Space]:
         if sum(spaces[index].values()) == 1:
             spaces[index] = like_named[name_pattern(index)]
     return spaces
-
-
-def _places(space: _Space) -> dict[Any, slice]:
-    charges = sorted(space)
-    ends = itertools.accumulate(space[charge] for charge in charges)
-    return {q: slice(end - space[q], end) for q, end in zip(charges, ends, strict=True)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import Any
 
@@ -10,6 +11,7 @@ from replica_tn.readers.hdf5 import Node, from_blocks
 from replica_tn.readers.limits import DamagedError
 from replica_tn.readers.options import Reader
 from replica_tn.readers.tenpy_objects import assemble_tenpy, check_tenpy_boundary
+from replica_tn.readers.tenpy_sites import Site
 from replica_tn.states.chain import Chain
 
 
@@ -24,12 +26,33 @@ def read_tenpy(group: Node) -> Chain:
     check_tenpy_boundary(group["boundary_condition"].value())
     tensors = [(_dense(node), _value(node["labels"])) for node in _items(group["tensors"])]
     forms = _value(group["canonical_form"])
-    labels = [_dictionary(site["state_labels"]) for site in _items(group["sites"])]
+    sites = _sites(group["sites"], {})
     values = [_bond_values(node) for node in _items(group["singular_values"])]
-    if not len(tensors) == len(forms) == len(labels) == len(values) - 1:
+    if not len(tensors) == len(forms) == len(sites) == len(values) - 1:
         raise DamagedError("its tensors, forms, sites and singular values differ in number")
     norm = group.attribute("norm")
-    return assemble_tenpy(tensors, values, forms, labels, 1.0 if norm is None else norm)
+    return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm)
+
+
+def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:
+    """A site that occurs many times is stored once, and read once."""
+    nodes = _items(listed)
+    for node in nodes:
+        if node.identity not in known:
+            known[node.identity] = _site(node, known)
+    return [known[node.identity] for node in nodes]
+
+
+def _site(node: Node, known: dict[object, Site]) -> Site:
+    @functools.cache
+    def operator(name: str) -> Array | None:
+        return _dense(node[name]) if name in node else None
+
+    parts = []
+    if "sites" in node and "n_sites" in node:  # a GroupedSite, of any subclass
+        parts = list(zip(_value(node["labels"]), _sites(node["sites"], known), strict=False))
+    is_fermionic = bool(node["JW_exponent"].array().any())
+    return Site(_dictionary(node["state_labels"]), is_fermionic, operator, parts)
 
 
 def _items(node: Node) -> list[Node]:

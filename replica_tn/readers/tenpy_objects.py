@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import from_site_arrays
+from replica_tn.readers.arrays import from_named_sites
 from replica_tn.readers.options import Reader, comes_from
+from replica_tn.readers.tenpy_sites import Site, site_basis
 from replica_tn.states.chain import Chain, numeric, with_factor
-
-_ZERO_LABELS = ("up", "empty", "0")
 
 
 def from_tenpy(psi: Any) -> Chain:
@@ -26,7 +26,16 @@ def from_tenpy(psi: Any) -> Chain:
         bond.transpose(["vL", "vR"]).to_ndarray() if hasattr(bond, "to_ndarray") else bond
         for bond in map(psi.get_SL, range(psi.L))
     ]
-    return assemble_tenpy(tensors, values, psi.form, [s.state_labels for s in psi.sites], psi.norm)
+    return assemble_tenpy(tensors, values, psi.form, list(map(_site, psi.sites)), psi.norm)
+
+
+def _site(site: Any) -> Site:
+    def operator(name: str) -> Any:
+        return site.get_op(name).to_ndarray() if name in site.opnames else None
+
+    is_group = comes_from(site, "tenpy", "GroupedSite")
+    parts = list(zip(site.labels, map(_site, site.sites), strict=False)) if is_group else []
+    return Site(site.state_labels, bool(np.any(site.JW_exponent)), operator, parts)
 
 
 def check_tenpy_boundary(boundary: object) -> None:
@@ -39,7 +48,7 @@ def assemble_tenpy(
     tensors: Sequence[tuple[Array, Sequence[object]]],
     singular_values: Sequence[Any],
     forms: Sequence[Sequence[float] | None],
-    state_labels: Sequence[Mapping[str, int]],
+    sites: Sequence[Site],
     norm: complex,
 ) -> Chain:
     """A TeNPy state from its parts, each given per site, whether from an object or a file.
@@ -47,15 +56,17 @@ def assemble_tenpy(
     A form (νL, νR) says that the tensor holds S^νL on its left and S^νR on its right, so the bond
     before site i still lacks S^(1 − νR[i−1] − νL[i]).
     """
-    arrays = []
-    for site, ((tensor, legs), labels) in enumerate(zip(tensors, state_labels, strict=True)):
+    arrays, bases = [], []
+    for site, (tensor, legs) in enumerate(tensors):
         if sorted(map(str, legs)) != ["p", "vL", "vR"]:
             raise ValueError(
                 f"site {site} has the legs {list(legs)}, as in an operator or a purification, "
                 "but a pure state has vL, p and vR"
             )
         tensor = tensor.transpose([list(legs).index(leg) for leg in ("vL", "p", "vR")])
-        tensor = tensor[:, _basis_order(labels, tensor.shape[1], site)]
+        bases.append(site_basis(sites[site], tensor.shape[1], site))
+        if tuple(forms[site] or ()) == (0, 1):
+            _check_left_over(tensor, sites[site], site)
         pair = (forms[site - 1], forms[site])
         if site and (pair[0] is None) != (pair[1] is None):
             raise ValueError(
@@ -66,7 +77,19 @@ def assemble_tenpy(
         arrays.append(tensor)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
         raise ValueError("this TeNPy MPS has outer bonds, as in a segment, but must be finite")
-    return _with_norm(from_site_arrays(arrays, "lpr"), norm)
+    return _with_norm(from_named_sites(arrays, bases), norm)
+
+
+def _check_left_over(tensor: Array, site: Site, position: int) -> None:
+    """TeNPy's ``group_sites`` gives a group of one site its Schmidt values a second time."""
+    while len(site.parts) > 1:
+        site = site.parts[-1][1]
+    if site.parts and np.linalg.norm(tensor, axis=(1, 2)).min() < 0.9:  # all 1 in the form B
+        warn(
+            f"site {position} ends in a group of one site, and is not in its canonical form. "
+            "TeNPy's group_sites changes a state when one site is left over, and the changed "
+            "state is read: pass the state as it was before grouping"
+        )
 
 
 def _with_norm(chain: Chain, norm: Any) -> Chain:
@@ -77,19 +100,6 @@ def _with_norm(chain: Chain, norm: Any) -> Chain:
         return with_factor(chain, math.nan)
     phase = cmath.exp(1j * cmath.phase(norm)) if norm.imag else (1 if norm.real > 0 else -1)
     return with_factor(chain, math.log10(size), phase)
-
-
-def _basis_order(labels: Mapping[str, int], dimension: int, site: int) -> list[int]:
-    """Charges reorder the local basis. Up, or empty, is |0⟩."""
-    if dimension != 2:
-        raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
-    for name in _ZERO_LABELS:
-        if labels.get(name) in (0, 1):
-            return [int(labels[name]), 1 - int(labels[name])]
-    raise ValueError(
-        f"site {site} has the state labels {sorted(labels)}: "
-        "one must be 'up', 'empty' or '0', to say which state is |0⟩"
-    )
 
 
 def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -> Array:

@@ -54,7 +54,7 @@ def plot_twirl(
     page.plot(own, label=label, markevery=max(1, (len(own) - 1) // 40), **_STATE)
     page.plot(haar, **_HAAR)
     page.plot(gaussian, **_GAUSSIAN)
-    page.set_xlabel("block size $m$ (fermionic modes, one per qubit)")
+    page.set_xlabel("block size $m$ (modes: 1 per qubit, 2 per electron site)")
     page.set(ylabel=f"annealed Rényi-{copies} entropy (bits)", title="Page curve after the twirl")
     page.legend(loc="lower center")
     if sectors:

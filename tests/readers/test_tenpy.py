@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from tenpy.linalg import np_conserved as npc
 from tenpy.networks.mps import MPS
-from tenpy.networks.site import FermionSite, SpinHalfSite, SpinSite
+from tenpy.networks.site import BosonSite, FermionSite, SpinHalfSite, SpinSite
 from tenpy.tools import hdf5_io
 
 import replica_tn as rt
@@ -108,7 +108,7 @@ def test_a_simulations_results_and_several_states(tmp_path):
 
 
 def grouped():
-    psi = MPS.from_product_state([SpinHalfSite(None)] * 4, ["up"] * 4, unit_cell_width=4)
+    psi = product(SpinSite(1))
     psi.group_sites(2)
     return psi
 
@@ -132,7 +132,11 @@ def purification():
 BAD = {
     "infinite": lambda: product(SpinHalfSite("Sz"), bc="infinite"),
     "segment": lambda: product(SpinHalfSite("Sz")).extract_segment(1, 2),
-    "site 0 has local dimension 4": grouped,
+    "part '0' of site 0 has local dimension 3 and is a spin 1,": grouped,
+    "site 0 has local dimension 4 and is a spin 3/2": lambda: product(SpinSite(1.5)),
+    "site 0 has local dimension 4 and the state labels": lambda: MPS.from_product_state(
+        [BosonSite(3)] * 2, [1, 2], unit_cell_width=2
+    ),
     "site 0 has local dimension 3": lambda: product(SpinSite(1)),
     "operator": operator,
     "purification": purification,

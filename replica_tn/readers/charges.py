@@ -1,0 +1,39 @@
+"""Where the blocks of an index with conserved charges lie in its dense form."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from replica_tn.numerics.scaled import Array
+
+
+class Block(NamedTuple):
+    """The matrix between two charges of the bonds, for one state of the site."""
+
+    left: Any
+    state: int
+    right: Any
+    data: Array
+
+
+def block_places(sizes: Mapping[Any, int]) -> dict[Any, slice]:
+    """The range of each charge, given its dimension. The charges are in rising order."""
+    charges = sorted(sizes)
+    ends = itertools.accumulate(sizes[charge] for charge in charges)
+    return {q: slice(end - sizes[q], end) for q, end in zip(charges, ends, strict=True)}
+
+
+def dense_tensor(
+    blocks: Iterable[Block], left: Mapping[Any, int], dimension: int, right: Mapping[Any, int]
+) -> Array:
+    """The tensor [left, physical, right], with exact zeros outside the blocks."""
+    blocks, rows, columns = list(blocks), block_places(left), block_places(right)
+    dtype = np.result_type(float, *{block.data.dtype for block in blocks})
+    tensor = np.zeros((sum(left.values()), dimension, sum(right.values())), dtype)
+    for block in blocks:
+        tensor[rows[block.left], block.state, columns[block.right]] += block.data
+    return tensor

@@ -1,0 +1,85 @@
+"""A CI vector in a file. Its orbitals and electrons are not stored, so the user gives them."""
+
+from __future__ import annotations
+
+import math
+import re
+import zipfile
+from pathlib import Path
+
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.archive import Archive, is_archive, read_array
+from replica_tn.readers.ci_vectors import USE_FROM_CI, ci_chain, ci_shape
+from replica_tn.readers.hdf5 import open_hdf5
+from replica_tn.readers.limits import first_bytes
+from replica_tn.readers.options import Options, Reader, choose_state
+from replica_tn.states.chain import Chain
+
+_CI_KEY = re.compile(r"(f|cas)?ci_?(vec|vector|coeffs?|matrix)?_?\d*", re.I)
+_ORBITALS_KEY = re.compile(r"n_?orb(s|itals)?|ncas", re.I)
+
+
+def read_ci_file(path: Path, options: Options) -> Chain:
+    """The array of a ``.npy`` file, one of an ``.npz``, or the HDF5 dataset that is named."""
+    assert options.ci_space
+    if is_archive(path):
+        ci = _from_archive(path, options, math.prod(ci_shape(*options.ci_space)))
+    elif first_bytes(path).startswith(b"\x93NUMPY"):
+        if options.name is not None:
+            raise ValueError(f"name={options.name!r} picks nothing: a .npy file holds one array")
+        with path.open("rb") as file:
+            ci = read_array(file, path.stat().st_size, "its array", options.allowance)
+    else:
+        ci = _from_hdf5(path, options)
+    return ci_chain(ci, *options.ci_space)
+
+
+def _from_archive(path: Path, options: Options, size: int) -> Array:
+    """Without a name, only the arrays of the right size count."""
+    with zipfile.ZipFile(path) as file:
+        archive = Archive(file, options.allowance)
+        headers = archive.headers()
+        fitting = [key for key, header in headers.items() if header.size == size]
+        if options.name is None and not fitting and len(headers) != 1:
+            raise ValueError(
+                f"these orbitals and electrons need a CI vector of length {size}, and none of "
+                f"{sorted(headers)[:10]} has that size"
+            )
+        keys = fitting if fitting and options.name is None else list(headers)
+        return archive[choose_state(keys, options.name)]
+
+
+def _from_hdf5(path: Path, options: Options) -> Array:
+    with open_hdf5(path, options.allowance) as root:
+        paths = [
+            f"{name}/{key}".lstrip("/")
+            for name, group in root.groups()
+            for key in group.keys()  # noqa: SIM118
+        ]
+        name = (options.name or "").strip("/")
+        if name not in paths or root[name].is_group:
+            likely = [path for path in paths if _CI_KEY.fullmatch(path.split("/")[-1])]
+            raise ValueError(
+                "give the path of the dataset that holds the CI vector with --name, such as "
+                f"{(likely or ['mcscf/ci'])[0]}"
+            )
+        return root[name].array()
+
+
+def refuse_ci_vector(archive: Archive, key: str) -> None:
+    """A CI vector of length 2^N looks like N qubits, but the keys of its file may give it away."""
+    headers = archive.headers()
+    signs = ["it is named like one"] if _CI_KEY.fullmatch(key) else []
+    for other in filter(_ORBITALS_KEY.fullmatch, headers):
+        if headers[other].size == 1 and headers[other].dtype.kind in "iu":
+            n_orbitals = archive[other].item()
+            if headers[key].size.bit_length() - 1 not in (n_orbitals, 2 * n_orbitals):
+                signs.append(f"its length is not that of {other} = {n_orbitals} orbitals as qubits")
+    if signs:
+        raise ValueError(
+            f"{key!r} seems to be a CI vector, since {signs[0]}: use {USE_FROM_CI}. If it holds "
+            f"qubits, use rt.as_mps(np.load(path)[{key!r}])"
+        )
+
+
+CI_FILE = Reader(lambda path: True, read_ci_file)

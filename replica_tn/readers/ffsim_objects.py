@@ -1,0 +1,22 @@
+"""ffsim's ``StateVector``: a CI vector that knows its orbitals and its electrons."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+from replica_tn.errors import checked_int
+from replica_tn.readers.ci_vectors import ci_chain, determinant_chain
+from replica_tn.readers.options import Reader, comes_from
+from replica_tn.states.chain import Chain
+
+
+def from_ffsim(state: Any) -> Chain:
+    """In ffsim one number of electrons means spinless fermions: then orbital k is qubit k."""
+    if not isinstance(state.nelec, numbers.Integral):
+        return ci_chain(state.vec, state.norb, state.nelec)
+    n = checked_int("norb", state.norb, 1)
+    return determinant_chain(state.vec, n, (checked_int("nelec", state.nelec, 0, n),))
+
+
+FFSIM = Reader(lambda obj: comes_from(obj, "ffsim", "StateVector"), lambda obj, _: from_ffsim(obj))

@@ -1,0 +1,219 @@
+"""CI vectors, against explicit creation operators and PySCF's density matrices."""
+
+import json
+import math
+
+import h5py
+import numpy as np
+import pytest
+import scipy.stats
+
+import replica_tn as rt
+from replica_tn.cli.main import main
+from replica_tn.support import memory
+from tests import dense
+from tests.helpers import assert_amplitudes, normal
+from tests.readers import fermions
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def pyscf():
+    pytest.importorskip("pyscf.fci")  # it does not exist for Windows
+    import pyscf.gto
+    import pyscf.scf
+
+    return pyscf
+
+
+def random_ci(n, counts, real=False):
+    ci = normal(np.random.default_rng(0), [math.comb(n, count) for count in counts], real)
+    return ci / np.linalg.norm(ci)
+
+
+def bond_dims(psi):
+    return [psi.bond_size(j, j + 1) for j in range(psi.L - 1)]
+
+
+def schmidt_ranks(vector):
+    cuts = range(1, len(vector).bit_length() - 1)
+    return [np.linalg.matrix_rank(vector.reshape(2**cut, -1), 1e-11) for cut in cuts]
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize(
+    ("n", "counts"),
+    [(4, (2, 2)), (5, (3, 1)), (5, (2, 3)), (3, (0, 2)), (3, (3, 1)), (1, (1, 1)), (2, (0, 0))],
+)
+def test_amplitudes_ranks_and_charges(n, counts, real):
+    ci = 3 * random_ci(n, counts, real)
+    vector, before = fermions.ci_vector(ci, n, counts), ci.copy()
+    for given in (ci.ravel(), np.asfortranarray(ci), ci.tolist(), ci):
+        assert_amplitudes(psi := rt.from_ci(given, n, counts), vector)
+    np.testing.assert_array_equal(ci, before)
+    assert bond_dims(psi) == schmidt_ranks(vector)
+    assert {array.dtype for array in psi.arrays} == {ci.dtype}
+    fermions.assert_charges_can_be_found(fermions.tensors_of(psi))
+
+
+def test_round_off_adds_no_bond_states():
+    """Three molecules of two orbitals and two electrons, far apart."""
+    parts = [fermions.ci_vector(random_ci(2, (1, 1)) + k, 2, (1, 1)) for k in range(3)]
+    vector = dense.unit(dense.kron(*parts))
+    strings = [
+        [k for k in range(6) if bits >> k & 1] for bits in range(64) if bits.bit_count() == 3
+    ]
+    ci = [
+        [
+            fermions.created(12, [2 * k for k in a] + [2 * k + 1 for k in b]) @ vector
+            for b in strings
+        ]
+        for a in strings
+    ]
+    psi = rt.from_ci(ci + 1e-17 * random_ci(6, (3, 3)), 6, 6)
+    assert bond_dims(psi) == schmidt_ranks(vector)
+    assert_amplitudes(psi, vector)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_any_norm(scale):
+    ci = random_ci(3, (2, 1))
+    psi = rt.from_ci(scale * ci, 3, (2, 1))
+    psi.exponent -= np.log10(scale)
+    assert_amplitudes(psi, fermions.ci_vector(ci, 3, (2, 1)))
+
+
+def test_more_orbitals_than_an_integer_has_bits():
+    ci = random_ci(66, (1, 0), real=True)
+    hopping, _ = fermions.correlators(rt.covariance_matrix(rt.from_ci(ci, 66, (1, 0))))
+    np.testing.assert_allclose(hopping, fermions.interleaved(ci @ ci.T, 0 * ci @ ci.T), atol=1e-13)
+
+
+@pytest.mark.parametrize("counts", [(3, 3), (4, 1), (2, 3)])
+def test_pyscfs_density_matrices(counts, pyscf):
+    ci = random_ci(6, counts, real=True)
+    psi = rt.from_ci(ci, np.int64(6), np.array(counts))
+    expected = fermions.interleaved(*pyscf.fci.direct_spin1.make_rdm1s(ci, 6, counts))
+    hopping, _ = fermions.correlators(rt.covariance_matrix(psi))
+    np.testing.assert_allclose(hopping, expected, atol=1e-13)
+    occupations = np.linalg.eigvalsh(expected)
+    spectrum = np.sort(np.abs(2 * occupations - 1))[::-1]
+    np.testing.assert_allclose(rt.covariance_spectrum(psi), spectrum, atol=1e-13)
+    entropy = scipy.stats.entropy([occupations, 1 - occupations], base=2).sum()
+    assert rt.non_gaussianity(psi) == pytest.approx(entropy, abs=1e-12)
+
+
+def test_six_hydrogen_atoms_in_any_orbitals(pyscf):
+    atoms = [("H", (0, 0, 1.4 * k)) for k in range(6)]
+    field = pyscf.scf.RHF(pyscf.gto.M(atom=atoms, basis="sto-3g", verbose=0)).run()
+    solver = pyscf.fci.FCI(field).run(conv_tol=1e-12)
+    rotation = scipy.stats.ortho_group.rvs(6, random_state=0)
+    rotated = pyscf.fci.addons.transform_ci(solver.ci, (3, 3), rotation)
+    first, second = (rt.faf(rt.from_ci(ci, 6, (3, 3))) for ci in (solver.ci, rotated))
+    assert first == pytest.approx(4.41577, abs=5e-6)
+    assert second == pytest.approx(first, abs=1e-12)
+    for state in (solver, solver.ci, solver.ci.ravel(), [solver.ci[:2, :2]] * 2):
+        with pytest.raises(TypeError, match=r"rt\.from_ci"):
+            rt.twirl(state)
+
+
+def test_selected_ci_is_refused(pyscf):
+    ci = np.ones((2, 1)).view(pyscf.fci.selected_ci.SCIvector)
+    with pytest.raises(TypeError, match=r"rt\.from_ci"):
+        rt.as_mps(ci)
+    with pytest.raises(ValueError, match="to_fci"):
+        rt.from_ci(ci, 4, (2, 2))
+
+
+@pytest.mark.parametrize(
+    ("ci", "n", "counts", "message"),
+    [
+        (np.ones(35), 4, (2, 2), r"length 36, or a matrix of shape \(6, 6\).* shape \(35,\)"),
+        (np.ones((4, 9)), 4, (2, 2), "length 36"),
+        (np.ones((4, 6)), 4, (2, 1), "transposed"),
+        (np.ones((2, 6, 6)), 4, (2, 2), "several states"),
+        (np.ones(24), 4, 3, r"such as \(2, 1\)"),
+        (np.ones((4, 4)), 4, 4, r"fits n_electrons=\(3, 1\)"),
+        (np.ones(6), 4, 2, "spinless"),
+        (np.ones(4), 4, (5, 0), "from 0 to 4"),
+        (np.ones(4), 4, (1, 0, 0), "the pair"),
+        (np.ones(4), 0, (0, 0), "n_orbitals"),
+        (np.zeros(4), 4, (1, 0), "zero"),
+        ([1, np.nan], 2, (1, 0), "NaN"),
+        (np.ones(4), 200, (100, 100), r"length about 2\*\*391"),
+    ],
+)
+def test_mistakes(ci, n, counts, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        rt.from_ci(ci, n, counts)
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (2, 2), (6, 4), (36,), (6, 1), (1, 4)])
+def test_a_bare_ci_array_is_pointed_to_from_ci(shape):
+    with pytest.raises(ValueError, match=r"rt\.from_ci"):
+        rt.faf(np.ones(shape))
+
+
+def test_what_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "_free_memory", lambda: 15 * 10**6)
+    with pytest.raises(MemoryError, match="the MPS of this CI vector"):
+        rt.from_ci(random_ci(10, (5, 5), real=True), 10, (5, 5))
+    with pytest.raises(MemoryError, match="splitting this CI vector"):
+        rt.from_ci(np.broadcast_to(1.0, (12870, 12870)), 16, (8, 8))
+
+
+CI = random_ci(4, (3, 1))  # of size 2^4
+
+
+@pytest.fixture
+def twirl(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("matrix.npy", CI)
+    np.save("flat.npy", CI.ravel())
+    np.savez("named.npz", ci=CI.ravel(), energy=-1.0)
+    np.savez("with_orbitals.npz", vec=CI.ravel(), norb=16)
+    np.savez("roots.npz", first=CI, second=CI.T)
+    with h5py.File("chk.h5", "w") as file:
+        file["mcscf/ci"] = CI
+
+    def call(arguments):
+        status = main(["twirl", *arguments.split(), "--json"])
+        out, err = capsys.readouterr()
+        return err if status == 2 else json.loads(out)["faf"]
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "matrix.npy",
+        "flat.npy --faf-only",
+        "named.npz",
+        "roots.npz --name first",
+        "chk.h5 --name mcscf/ci",
+    ],
+)
+def test_the_command_line(file, twirl):
+    expected = 8 - np.sum(dense.covariance(fermions.ci_vector(CI, 4, (3, 1))) ** 2) / 2
+    assert twirl(f"{file} --orbitals 4 --electrons 3,1") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("matrix.npy", "--orbitals N --electrons UP,DOWN"),
+        ("named.npz", "--orbitals N --electrons UP,DOWN"),
+        ("with_orbitals.npz", "seems to be a CI vector"),
+        ("flat.npy --orbitals 4", "needs both"),
+        ("flat.npy --orbitals 4 --electrons 2,2", "length 36"),
+        ("named.npz --orbitals 4 --electrons 4", "length 36"),
+        ("flat.npy --orbitals 4 --electrons 3", "how many are up"),
+        ("flat.npy --orbitals 4 --electrons 3,1 --layout lrp", "cannot be combined"),
+        ("roots.npz --orbitals 4 --electrons 3,1", "2 states"),
+        ("chk.h5 --orbitals 4 --electrons 3,1", "--name, such as mcscf/ci"),
+    ],
+)
+def test_mistakes_on_the_command_line(arguments, message, twirl):
+    assert message in twirl(arguments)
