@@ -59,7 +59,7 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
     if copies == 2:
         yield from (offer(*found) for found in _lower_degree(tight, planner))
     # That is more than a thousand shots need.
-    if state and (size := covariance_bytes(state.tensors) + 2000 * state.n_qubits) < free:
+    if state and (size := covariance_bytes(state.sites) + 2000 * state.n_qubits) < free:
         yield (
             "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
             "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "

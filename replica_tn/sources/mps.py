@@ -12,7 +12,8 @@ from replica_tn.commutant.automaton import PAULIS
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
 from replica_tn.sources.base import LastWeight, Origin, Source
 from replica_tn.sources.layer import InputLayer
-from replica_tn.states.canonical import CanonicalMPS, transfer
+from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.isometries import transfer
 from replica_tn.states.networks import from_chain
 
 _PARITY_HINT = (

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.numerics.factoring import svd
 from replica_tn.numerics.scaled import strip_exponent
-from replica_tn.states.canonical import svd
 from replica_tn.states.networks import StateNetwork
 
 _PASSES = 3

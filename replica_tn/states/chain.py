@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.canonical import split
 from replica_tn.support.memory import require_memory
 
 

@@ -3,40 +3,60 @@
 With a = |1⟩⟨0| = (X − iY) / 2, every entry follows from ⟨a_i Z…Z a_j⟩ and ⟨a_i Z…Z a†_j⟩. One
 environment per site i gives both, and it is real for a real state. All of them are carried
 together, from the two ends of the chain to the middle, which halves the work once more.
+Each has only the blocks that the charge of its site allows.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.canonical import left_canonicalise, left_environments
+from replica_tn.states.blocks import Environment, Site, Transfer, bond_dims, mirrored, overlaps
+from replica_tn.states.charges import find_blocks
+from replica_tn.states.isometries import left_isometries
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
+_LOWER = np.array([[0.0, 0.0], [1.0, 0.0]])  # a
+_Z = np.diag([1.0, -1.0])
 
 
-def covariance_bytes(chain: Sequence[Array]) -> int:
+class _Strings(NamedTuple):
+    """The environments of a_i Z…Z for some sites i of one charge, as a stack in each block."""
+
+    code: int
+    starts: list[int]
+    stack: Environment
+
+
+def covariance_bytes(sites: Sequence[Site]) -> int:
     """The memory that `covariance` needs."""
-    return 200 * len(chain) ** 2 + 4 * len(chain) * max(tensor.nbytes for tensor in chain)
+    largest = max(sum(block.matrix.nbytes for block in site) for site in sites)
+    return 200 * len(sites) ** 2 + 4 * len(sites) * largest
 
 
 def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
     """M, for tensors [left, physical, right] of any gauge and norm."""
     n, cut = len(chain), len(chain) // 2
-    require_memory(covariance_bytes(chain), "the covariance matrix", "Compress the state first.")
-    tensors, _ = left_canonicalise(chain)
-    mirrored = [tensor.transpose(2, 1, 0) for tensor in reversed(tensors)]
-    rights = left_environments(mirrored)  # those on the left are identities
-    lefts = [np.eye(len(tensor)) for tensor in tensors] + [np.eye(1)]
+    sites, symmetry = find_blocks(chain)
+    require_memory(covariance_bytes(sites), "the covariance matrix", "Compress the state first.")
+    sites, _ = left_isometries(sites)
+    dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
+    sites = [
+        [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
+    ]
+    from_right = mirrored(sites)
+    lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
+    rights = overlaps(from_right, from_right)
     sweeps = (
-        _half(tensors[:cut], lefts, rights[::-1]),
-        _half(mirrored[: n - cut], rights, lefts[::-1]),
+        _half(sites[:cut], symmetry.codes, lefts, rights[::-1]),
+        _half(from_right[: n - cut], symmetry.codes[::-1], rights, lefts[::-1]),
     )
     halves = [next(sweep) for sweep in sweeps]
     with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
@@ -50,7 +70,8 @@ def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
     # Seen from the right, the roles of i and j are swapped.
     pairs[:, cut:, cut:] = right_pairs.transpose(0, 2, 1)[:, ::-1, ::-1]
     pairs[1, cut:, cut:] = pairs[1, cut:, cut:].conj()
-    pairs[:, :cut, cut:] = _close(left_open, right_open[::-1])
+    for ends in right_open:
+        _close(left_open, ends.stack, pairs, [n - 1 - start for start in ends.starts])
 
     with_x, with_y = pairs[0] + pairs[1], 1j * (pairs[0] - pairs[1])
     upper = np.zeros((n, 2, n, 2))
@@ -72,37 +93,59 @@ def antiflatness(matrix: Array, order: int = 1) -> float:
 
 
 def _half(
-    tensors: Sequence[Array], behind: Sequence[Array], ahead: Sequence[Array]
-) -> Iterator[tuple[Array, list[float], Array]]:
+    sites: Sequence[Site],
+    codes: Sequence[int],
+    behind: Sequence[Environment],
+    ahead: Sequence[Environment],
+) -> Iterator[tuple[Array, list[float], list[_Strings]]]:
     """After each site: the pairs so far, their ⟨Z⟩, and the strings a_i Z…Z that run on.
 
     ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j.
     """
-    pairs = np.zeros((2, len(tensors), len(tensors)), complex)
+    pairs = np.zeros((2, len(sites), len(sites)), complex)
     magnetisation: list[float] = []
-    dtype = np.result_type(float, *{tensor.dtype for tensor in (*tensors, ahead[0])})
-    strings = np.zeros((0, 1, 1), dtype)  # [i, ket bond, bra bond]
+    strings: list[_Strings] = []
     yield pairs, magnetisation, strings
-    for j, tensor in enumerate(tensors):
-        up, down = (np.ascontiguousarray(tensor[:, s], dtype) for s in (0, 1))
-        up_bra, down_bra = up.conj(), down.conj()
-        pairs[:, :j, j] = _close(strings, (up @ ahead[j + 1] @ down_bra.T)[None])[:, :, 0]
-        before_up, before_down = up.T @ behind[j], down.T @ behind[j]
-        z = before_up @ up_bra - before_down @ down_bra
-        magnetisation.append(float(np.sum(z * ahead[j + 1]).real))
-        moved = np.empty((j + 1, *z.shape), dtype)
-        moved[j] = before_up @ down_bra
-        step = max(1, _BATCH_BYTES // up.nbytes)
-        for start in range(0, j, step):
-            batch, out = strings[start : start + step], moved[start : min(start + step, j)]
-            np.matmul(up.T, batch @ up_bra, out=out)
-            out -= down.T @ (batch @ down_bra)
-        strings = moved
+    for j, site in enumerate(sites):
+        (mirror,) = mirrored([site])
+        across, back = Transfer(site, site), Transfer(mirror, mirror)
+        _close(strings, _stacked(back(ahead[j + 1], _LOWER)), pairs, [j])
+        z = across(behind[j], _Z)
+        magnetisation.append(
+            sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
+        )
+        for position, batch in enumerate(strings):
+            strings[position] = batch._replace(stack=across(batch.stack, _Z))
+        _add(strings, _Strings(codes[j], [j], _stacked(across(behind[j], _LOWER))))
         yield pairs, magnetisation, strings
 
 
-def _close(strings: Array, ends: Array) -> Array:
-    """[a or a†, string, end]: each string against each environment of a, and its adjoint."""
-    size = ends[0].size
-    flat = strings.reshape(len(strings), size)
-    return np.array([flat @ e.reshape(-1, size).T for e in (ends, ends.conj().swapaxes(1, 2))])
+def _stacked(environment: Environment) -> Environment:
+    return {key: matrix[None] for key, matrix in environment.items()}
+
+
+def _add(strings: list[_Strings], new: _Strings) -> None:
+    """Put a string on a stack of its charge that has room, or start another."""
+    for position, (code, starts, stack) in enumerate(strings):
+        if code == new.code and all(part.nbytes < _BATCH_BYTES for part in stack.values()):
+            joined = {}
+            for key, like in (stack | new.stack).items():
+                joined[key] = part = np.zeros((len(starts) + 1, *like.shape[1:]), like.dtype)
+                part[:-1], part[-1:] = stack.get(key, 0), new.stack.get(key, 0)
+            strings[position] = _Strings(code, starts + new.starts, joined)
+            return
+    strings.append(new)
+
+
+def _close(
+    strings: Sequence[_Strings], ends: Environment, pairs: Array, columns: list[int]
+) -> None:
+    """Fill pairs[a or a†, start, column] from a stack of environments of a, and its adjoint."""
+    adjoints = {(q, p): part.conj().swapaxes(1, 2).copy() for (p, q), part in ends.items()}
+    for values, closing in zip(pairs, (ends, adjoints), strict=True):
+        for _, starts, stack in strings:
+            values[np.ix_(starts, columns)] = sum(
+                stack[key].reshape(len(starts), -1) @ part.reshape(len(columns), -1).T
+                for key, part in closing.items()
+                if key in stack
+            )

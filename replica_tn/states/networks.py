@@ -13,9 +13,10 @@ import cotengra as ctg
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.canonical import left_canonicalise, split
 from replica_tn.states.chain import Chain, from_vector, with_factor
+from replica_tn.states.isometries import left_canonicalise
 from replica_tn.support.memory import require_memory
 
 ROUNDING_PROBE = 0.9
