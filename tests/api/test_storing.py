@@ -75,6 +75,15 @@ def test_an_ensemble_stays_certified_and_is_not_computed_again(tmp_path, monkeyp
     assert rt.load(tmp_path / "computed").as_dict() == values
 
 
+def close_to(value):
+    """Numbers to round-off, and all else exactly."""
+    if isinstance(value, dict):
+        return {key: close_to(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [close_to(entry) for entry in value]
+    return pytest.approx(value, rel=1e-11) if isinstance(value, float) else value
+
+
 @pytest.mark.parametrize("path", sorted(DATA.glob("result_v1_*.npz")), ids=lambda path: path.stem)
 def test_format_version_1_stays_readable(path):
     stored, fresh = rt.load(path), RESULTS[path.stem.removeprefix("result_v1_")]()
@@ -84,7 +93,7 @@ def test_format_version_1_stays_readable(path):
         return
     for key, value in fresh.as_dict().items():
         if key != "version" and not key.endswith("deviation_error"):
-            assert stored.as_dict()[key] == pytest.approx(value, rel=1e-11)
+            assert stored.as_dict()[key] == close_to(value)
 
 
 def rewritten(path, **changes):
