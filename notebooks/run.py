@@ -9,6 +9,14 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parent
 
+# At reduced size, quimb's kernels take far longer to compile than to run as plain Python.
+PLAIN_QUIMB = """
+from unittest import mock
+
+with mock.patch("numba.config.DISABLE_JIT", True):
+    import quimb.tensor
+"""
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -18,6 +26,8 @@ def main():
     os.environ["REPLICA_TN_QUICK"] = "1" if arguments.quick else ""
     for path in arguments.notebooks:
         notebook = nbformat.read(path, as_version=4)
+        if arguments.quick:
+            notebook.cells.insert(0, nbformat.v4.new_code_cell(PLAIN_QUIMB))
         resources = {"metadata": {"path": FOLDER}}
         NotebookClient(notebook, timeout=None, record_timing=False, resources=resources).execute()
         if not arguments.quick:

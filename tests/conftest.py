@@ -1,6 +1,8 @@
 import gc
 import multiprocessing
 import os
+import sys
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -8,6 +10,16 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collectstart():
+    """quimb's kernels run as the plain Python that they are written in, while ours are compiled.
+
+    Compiling them takes over a minute, and the states here are small. `.ci/wheel` compiles them.
+    """
+    if "quimb" not in sys.modules:
+        with mock.patch("numba.config.DISABLE_JIT", True):
+            import quimb.tensor  # noqa: F401
 
 
 def pytest_collection_finish():
