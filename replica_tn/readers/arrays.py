@@ -123,11 +123,13 @@ def _fitting(
         fitting = {a: r for a, r in fitting.items() if any(t.shape[1] > 2 for t in r)}
         if not fitting:
             raise ValueError(unused_order(order))
-    if layouts[0] not in fitting:  # sites of dimension 3 or 4 must not pass for bonds
-        for axes in layouts[: 1 if fitting else None]:
-            if readings[axes][1] and not _read_as(tensors, axes, {2, 3, 4})[1]:
-                other = f". If that is not their order, {_GIVE_LAYOUT}" if fitting else ""
-                raise ValueError(f"reading the axes as {axes!r}, {readings[axes][1]}{other}")
+    # Sites of dimension 3 or 4, in one of the two usual layouts, must not pass for bonds.
+    for axes in layouts[: 2 if fitting else None]:
+        if axes in fitting:
+            break
+        if readings[axes][1] and not _read_as(tensors, axes, {2, 3, 4})[1]:
+            other = f". If the axes are in another order, {_GIVE_LAYOUT}" if fitting else ""
+            raise ValueError(f"reading the axes as {axes!r}, {readings[axes][1]}{other}")
     if not fitting:
         axes = max(readings, key=lambda axes: len(readings[axes][0]))  # the nearest miss
         raise ValueError(f"{readings[axes][1]} (reading the axes in the order {axes!r})")

@@ -16,9 +16,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from replica_tn.numerics.factoring import RANK_CUTOFF, svd
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.readers.charges import Block, dense_tensor
-from replica_tn.states.canonical import RANK_CUTOFF, svd
 from replica_tn.states.chain import Chain, with_factor
 from replica_tn.support.memory import require_memory
 from replica_tn.support.threads import own_threads

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from replica_tn.numerics.scaled import Array
@@ -17,6 +18,7 @@ from replica_tn.states.chain import Chain
 
 _CI_KEY = re.compile(r"(f|cas)?ci_?(vec|vector|coeffs?|matrix)?_?\d*", re.I)
 _ORBITALS_KEY = re.compile(r"n_?orb(s|itals)?|ncas", re.I)
+_ELECTRONS_KEY = re.compile(r"n_?elec(s|trons?|as)?", re.I)
 
 
 def read_ci_file(path: Path, options: Options) -> Chain:
@@ -66,20 +68,36 @@ def _from_hdf5(path: Path, options: Options) -> Array:
         return root[name].array()
 
 
-def refuse_ci_vector(archive: Archive, key: str) -> None:
+def refuse_ci_vector(archive: Archive, keys: Sequence[str]) -> None:
     """A CI vector of length 2^N looks like N qubits, but the keys of its file may give it away."""
-    headers = archive.headers()
-    signs = ["it is named like one"] if _CI_KEY.fullmatch(key) else []
-    for other in filter(_ORBITALS_KEY.fullmatch, headers):
-        if headers[other].size == 1 and headers[other].dtype.kind in "iu":
-            n_orbitals = archive[other].item()
-            if headers[key].size.bit_length() - 1 not in (n_orbitals, 2 * n_orbitals):
-                signs.append(f"its length is not that of {other} = {n_orbitals} orbitals as qubits")
-    if signs:
-        raise ValueError(
-            f"{key!r} seems to be a CI vector, since {signs[0]}: use {USE_FROM_CI}. If it holds "
-            f"qubits, use rt.as_mps(np.load(path)[{key!r}])"
-        )
+    size = archive.headers()[keys[0]].size
+    if _CI_KEY.fullmatch(keys[0]):
+        sign = "it is named like one"
+    elif len(keys) == 1 and _has_length_of_ci(archive, size):
+        sign = "the orbitals and electrons beside it give that length"
+    else:
+        return
+    raise ValueError(
+        f"{keys[0]!r} seems to be a CI vector, since {sign}: use {USE_FROM_CI}. If it holds "
+        "qubits, load it with NumPy and pass it to rt.as_mps"
+    )
+
+
+def _has_length_of_ci(archive: Archive, size: int) -> bool:
+    orbitals, electrons = (_integers(archive, key) for key in (_ORBITALS_KEY, _ELECTRONS_KEY))
+    if len(orbitals) != 1 or not electrons:
+        return False
+    total = sum(electrons)  # one number is spinless for ffsim, and split evenly for PySCF
+    readings = [tuple(electrons), *[((total + 1) // 2, total // 2)] * (len(electrons) == 1)]
+    return any(math.prod(ci_shape(orbitals[0], counts)) == size for counts in readings)
+
+
+def _integers(archive: Archive, pattern: re.Pattern[str]) -> list[int]:
+    """The one or two small counts under such a key."""
+    for key, header in archive.headers().items():
+        if pattern.fullmatch(key) and header.size <= 2 and header.dtype.kind in "iu":
+            return [count for count in archive[key].ravel().tolist() if 0 <= count <= 10**4]
+    return []
 
 
 CI_FILE = Reader(lambda path: True, read_ci_file)

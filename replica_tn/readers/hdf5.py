@@ -83,15 +83,21 @@ class Node:
         item = self._item
         if not isinstance(item, h5py.Dataset):
             raise DamagedError(f"{self.name} should be a dataset")
-        if item.is_virtual or item.external:
-            raise ValueError(f"{self.name} keeps its data in another file, which is not followed")
         creation = item.id.get_create_plist()
+        if creation.get_layout() == h5py.h5d.VIRTUAL or creation.get_external_count():
+            raise ValueError(f"{self.name} keeps its data in another file, which is not followed")
         if {creation.get_filter(i)[0] for i in range(creation.get_nfilters())} - _BUILT_IN_FILTERS:
             raise ValueError(f"{self.name} needs an HDF5 filter plugin, which is not loaded")
-        self.allowance.spend(item.shape or (), item.dtype.itemsize, self.name)
-        if item.size and item.id.get_storage_size() == 0:
+        shape, dtype = item.id.shape, item.id.dtype
+        self.allowance.spend(shape or (), dtype.itemsize, self.name)
+        if shape is None or 0 in shape:
+            return np.asarray(item[()])
+        if item.id.get_storage_size() == 0:
             raise DamagedError(f"{self.name} was declared but never written")
-        return np.asarray(item[()])
+        if dtype.kind not in "fc":
+            return np.asarray(item[()])
+        item.id.read(h5py.h5s.ALL, h5py.h5s.ALL, data := np.zeros(shape, dtype))
+        return data
 
     def value(self) -> Any:
         """The data as Python values: a number, a string or a list."""
@@ -117,24 +123,33 @@ class Node:
         links = {key: self._item.get(key, getlink=True) for key in self._item}
         return [key for key, link in links.items() if isinstance(link, h5py.ExternalLink)]
 
+    def _own_child(self, key: str) -> Node | None:
+        """What a hard link leads to. By h5py's low level, since a state has thousands of blocks."""
+        parent, name = self._item.id, key.encode()
+        if key not in self or parent.links.get_info(name).type != h5py.h5l.TYPE_HARD:
+            return None
+        child = h5py.h5o.open(parent, name)
+        is_dataset = isinstance(child, h5py.h5d.DatasetID)
+        return Node(h5py.Dataset(child) if is_dataset else self._item[key], self.allowance)
+
     def _follow(self, path: str, depth: int) -> Node:
         """One step at a time, since HDF5 would follow a link to another file on the way."""
         node = Node(self._item.file["/"], self.allowance) if path.startswith("/") else self
         for key in (part for part in path.split("/") if part not in ("", ".")):
+            if child := node._own_child(key):
+                node = child
+                continue
             where = f"{node.name.rstrip('/')}/{key}"
             if key not in node:
                 raise DamagedError(f"{where} is missing")
             link = node._item.get(key, getlink=True)
-            if isinstance(link, h5py.HardLink):
-                node = Node(node._item[key], self.allowance)
-            elif not isinstance(link, h5py.SoftLink):
+            if not isinstance(link, h5py.SoftLink):
                 raise ValueError(
                     f"{where} is an external link to another file, which is not followed"
                 )
-            elif depth == _MAX_LINK_DEPTH:
+            if depth == _MAX_LINK_DEPTH:
                 raise DamagedError(f"{where} is a loop of links")
-            else:
-                node = node._follow(link.path, depth + 1)
+            node = node._follow(link.path, depth + 1)
         return node
 
 

@@ -59,8 +59,7 @@ def read_npz(path: Path, options: Options) -> Chain:
             raise ValueError("it is an archive of pickles, which can run code, and is not read")
         dimension = len(options.electron_basis) if options.electron_basis else 2
         keys = state_keys(archive.headers(), options.name, dimension)
-        if len(keys) == 1:
-            refuse_ci_vector(archive, keys[0])
+        refuse_ci_vector(archive, keys)
         first, *rest = (archive[key] for key in keys)
     is_one_site = options.layout is not None or (first.ndim == 3 and len(first) == 1)
     return ARRAYS([first, *rest] if rest or (is_one_site and first.ndim != 4) else first, options)

@@ -51,8 +51,9 @@ def _site(node: Node, known: dict[object, Site]) -> Site:
     parts = []
     if "sites" in node and "n_sites" in node:  # a GroupedSite, of any subclass
         parts = list(zip(_value(node["labels"]), _sites(node["sites"], known), strict=False))
-    is_fermionic = bool(node["JW_exponent"].array().any())
-    return Site(_dictionary(node["state_labels"]), is_fermionic, operator, parts)
+    labels = _dictionary(node["state_labels"])
+    is_fermionic = node["JW_exponent"].array().any() if "JW_exponent" in node else "full" in labels
+    return Site(labels, bool(is_fermionic), operator, parts)
 
 
 def _items(node: Node) -> list[Node]:

@@ -172,7 +172,9 @@ def twirl(tmp_path, monkeypatch, capsys):
     np.save("matrix.npy", CI)
     np.save("flat.npy", CI.ravel())
     np.savez("named.npz", ci=CI.ravel(), energy=-1.0)
-    np.savez("with_orbitals.npz", vec=CI.ravel(), norb=16)
+    np.savez("with_orbitals.npz", vec=CI.ravel(), norb=4, nelec=(3, 1))
+    np.savez("qubits.npz", vec=CI.ravel(), norb=2, nelec=2)
+    np.savez("two_orbitals.npz", ci0=CI[:2, :2], ci1=CI[2:, 2:])
     np.savez("roots.npz", first=CI, second=CI.T)
     with h5py.File("chk.h5", "w") as file:
         file["mcscf/ci"] = CI
@@ -205,7 +207,8 @@ def test_the_command_line(file, twirl):
     [
         ("matrix.npy", "--orbitals N --electrons UP,DOWN"),
         ("named.npz", "--orbitals N --electrons UP,DOWN"),
-        ("with_orbitals.npz", "seems to be a CI vector"),
+        ("with_orbitals.npz --name vec", "seems to be a CI vector"),
+        ("two_orbitals.npz", "seems to be a CI vector"),
         ("flat.npy --orbitals 4", "needs both"),
         ("flat.npy --orbitals 4 --electrons 2,2", "length 36"),
         ("named.npz --orbitals 4 --electrons 4", "length 36"),
@@ -217,3 +220,7 @@ def test_the_command_line(file, twirl):
 )
 def test_mistakes_on_the_command_line(arguments, message, twirl):
     assert message in twirl(arguments)
+
+
+def test_a_vector_of_qubits_may_come_with_its_orbitals(twirl):
+    assert twirl("qubits.npz") == pytest.approx(rt.faf(CI.ravel()))

@@ -116,8 +116,9 @@ def test_other_layouts_and_rings():
 
 def test_electron_sites_do_not_pass_for_a_bond():
     first, second = electron_arrays([4, 4], [2])
-    with pytest.raises(ValueError, match=r"electron_basis=.*layout="):
-        rt.as_mps([first[0], second[..., 0]])  # also two qubits with a bond of 4
+    for left in (first[0], first[0].T):  # each is also two qubits with a bond of 4
+        with pytest.raises(ValueError, match=r"electron_basis=.*layout="):
+            rt.as_mps([left, second[..., 0]])
 
 
 @pytest.mark.parametrize(

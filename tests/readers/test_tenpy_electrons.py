@@ -80,7 +80,8 @@ def test_each_choice_of_charges(kind, number, spin, tmp_path):
     assert_same_ray(psi, by_labels(sites, tensor))
     assert_tenpys_correlators(psi)
     if (number, spin) == ("N", "Sz"):
-        assert_amplitudes(rt.load_mps(saved(psi, tmp_path / "psi.h5")), rt.as_mps(psi).to_dense())
+        path = saved(psi, tmp_path / "psi.h5", "compact" if kind is Hole else "blocks")
+        assert_amplitudes(rt.load_mps(path), rt.as_mps(psi).to_dense())
 
 
 @pytest.mark.parametrize("kind", [Electron, Hole])
@@ -121,7 +122,7 @@ def test_fermions_keep_their_correlators_across_spins(letters, charges, tmp_path
     read, plain = rt.as_mps(psi), dense.unit(by_labels(sites, tensor))
     np.testing.assert_allclose(np.abs(read.to_dense().ravel()), np.abs(plain), atol=1e-13)
     assert np.abs(rt.covariance_matrix(psi) - dense.covariance(plain)).max() > 0.01
-    if letters == "ese":
+    if letters == "ese" and not charges:
         assert_amplitudes(rt.load_mps(saved(psi, tmp_path / "psi.h5")), read.to_dense())
     if charges:
         assert read.max_bond() <= 2 * max(psi.chi)
@@ -147,20 +148,25 @@ def test_no_twirl_depends_on_where_a_spin_stands():
     [
         ("ffffff", True, [2]),
         ("fffff", False, [3]),
-        ("fsffsfff", True, [2, 2]),
+        ("fsfssfsf", True, [2, 2]),
         ("eses", True, [2]),
         ("etf", True, [3]),
     ],
 )
-def test_grouping_changes_nothing(letters, charges, sizes, tmp_path):
+def test_grouping_changes_nothing(letters, charges, sizes):
     psi, _ = random_state(chain(letters, charges))
     expected = rt.as_mps(psi).to_dense()
     for size in sizes:
         psi.group_sites(size)
     assert_amplitudes(psi, expected)
     assert_tenpys_correlators(psi)
-    if letters == "fsffsfff":
-        assert_amplitudes(rt.load_mps(saved(psi, tmp_path / "psi.h5")), expected)
+
+
+def test_nested_groups_in_a_file(tmp_path):
+    fermion, spin = chain("fs")
+    psi, _ = random_state([GroupedSite([GroupedSite([fermion, spin]), fermion]), fermion])
+    assert_tenpys_correlators(psi)
+    assert_amplitudes(rt.load_mps(saved(psi, tmp_path / "psi.h5")), rt.as_mps(psi).to_dense())
 
 
 @pytest.mark.parametrize("conserve", ["Sz", "parity", None])
