@@ -31,7 +31,7 @@ from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
 
 _DEFAULTS = {"method": "auto", "copies": 2}
-_READING = ("name", "layout", "auto_fermion", "electron_basis", "orbitals", "electrons")
+_ELECTRONS = ("electron_basis", "orbitals", "electrons")
 
 
 def run(arguments: Namespace) -> None:
@@ -153,7 +153,7 @@ def orders(arguments: Namespace) -> Report:
         _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
         source: object = _load(arguments)
     elif arguments.qubits and arguments.bond_dim:
-        _refuse_beside(arguments, "--qubits", *_READING)
+        _refuse_beside(arguments, "--qubits", *_ELECTRONS)
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     else:
         raise ValueError("give a FILE, or --qubits and --bond-dim for the ensemble")
@@ -187,7 +187,7 @@ def _load(arguments: Namespace) -> CanonicalMPS:
     if holds_result(arguments.file) and isinstance(
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
     ):
-        _refuse_beside(arguments, "a saved GAMPS", *_READING)
+        _refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion", *_ELECTRONS)
         return canonical_state(saved.psi)
     return canonicalise(load_chain(arguments.file, options).tensors)
 

@@ -213,3 +213,13 @@ def test_itensors_automatic_signs(tag, counts, automatic, tmp_path):
         rt.load_mps(path)
     expected = rt.as_mps(vector, electron_basis=USUAL[: len(counts)]).to_dense()
     assert_amplitudes(rt.load_mps(path, auto_fermion=automatic), expected)
+
+
+def test_symmray_sites_that_have_lost_charges():
+    import symmray
+
+    whole, part = {0: 1, 1: 2, 2: 1}, {1: 2}  # the second site would pass for a qubit
+    indices = [symmray.BlockIndex(whole), symmray.BlockIndex(part)]
+    array = symmray.U1Array(indices, charge=2, blocks={(1, 1): np.array([[1.0, 2], [3, 4]])})
+    with pytest.raises(ValueError, match="symmray drops the charges"):
+        rt.as_mps(qtn.Tensor(array, ["k0", "k1"]), electron_basis=USUAL)
