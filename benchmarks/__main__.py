@@ -7,32 +7,44 @@ from importlib.metadata import version
 
 import threadpoolctl
 
-from benchmarks import ensemble, large_bond, magic, orders, sweep
+from benchmarks import electrons, ensemble, large_bond, magic, orders, sweep
+from benchmarks.common import repeat
 from replica_tn.support.threads import thread_count
-
-NAMES = "baseline large growth orders covariance sampling ensemble three-copies magic".split()  # noqa: SIM905
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(NAMES)} (default: all)")
+    states, hubbard_files = [], []
+    benchmarks = {
+        "baseline": partial(sweep.against_baseline, states),
+        "large": sweep.large,
+        "growth": sweep.growth,
+        "orders": orders.orders,
+        "covariance": large_bond.covariance,
+        "sampling": large_bond.sampling,
+        "electrons": partial(electrons.electrons, hubbard_files),
+        "ensemble": ensemble.two_copies,
+        "three-copies": ensemble.three_copies,
+        "magic": magic.magic,
+    }
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)} (default: all)")
+    parser.add_argument("--runs", type=int, choices=[1, 3, 5, 7, 9], default=3, help="default: 3")
     parser.add_argument("--state", action="append", default=[], help="add a file to 'baseline'")
+    parser.add_argument("--hubbard", action="append", default=[], help="a file for 'electrons'")
     arguments = parser.parse_args()
-    functions = [partial(sweep.against_baseline, arguments.state), sweep.large, sweep.growth]
-    functions += [orders.orders, large_bond.covariance, large_bond.sampling]
-    functions += [ensemble.two_copies, ensemble.three_copies, magic.magic]
-    benchmarks = dict(zip(NAMES, functions, strict=True))
-    if unknown := set(arguments.names) - set(NAMES):
+    if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"no benchmark is called {unknown.pop()!r}")
+    states += arguments.state
+    hubbard_files += arguments.hubbard
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "quimb", "cotengra")
     )
     print(f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}")
     kernels = {pool.get("architecture") for pool in threadpoolctl.threadpool_info()} - {None}
     print(f"{libraries}; BLAS kernels for {', '.join(sorted(kernels)) or '?'}", end="\n\n")
-    for name in arguments.names or NAMES:
+    for name in arguments.names or benchmarks:
         print(f"## {name}\n", flush=True)
-        benchmarks[name]()
+        repeat(benchmarks[name], arguments.runs)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Timing, memory and the states that the benchmarks share."""
 
 import multiprocessing
+import re
 import resource
 import sys
 import time
@@ -59,7 +60,39 @@ def slope(sizes, times):
     return np.polyfit(np.log(sizes), np.log(times), 1)[0]
 
 
+_tables = []
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]\d+)?)")
+
+
 def show(header, rows):
-    print(
-        format_table(header, [[str(cell) for cell in row] for row in rows]), end="\n\n", flush=True
-    )
+    """Hand in one table of the present run."""
+    _tables.append([header, *([str(cell) for cell in row] for row in rows)])
+
+
+def repeat(benchmark, n_runs):
+    """Print the benchmark's tables, with each figure as its median and range over the runs."""
+    runs = []
+    for _ in range(n_runs):
+        benchmark()
+        runs.append(_tables[:])
+        _tables.clear()
+    for tables in zip(*runs, strict=True):
+        header, *rows = (
+            [_merged(cells) for cells in zip(*row, strict=True)]
+            for row in zip(*tables, strict=True)
+        )
+        print(format_table(header, rows), end="\n\n", flush=True)
+
+
+def _merged(cells):
+    pieces = [_NUMBER.split(cell) for cell in cells]
+    if any(piece[::2] != pieces[0][::2] for piece in pieces):
+        return " / ".join(cells)
+    text = ""
+    for values in zip(*pieces, strict=True):
+        if len(set(values)) == 1:
+            text += values[0]
+        else:
+            ordered = sorted(values, key=float)
+            text += f"{ordered[len(ordered) // 2]} ({ordered[0]} to {ordered[-1]})"
+    return text

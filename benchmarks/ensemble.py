@@ -60,7 +60,7 @@ def two_copies():
         )
     show(["parity", "N", "times/s", "exponent", "peak/GB"], rows)
     seconds, _ = timed(lambda: rt.twirl(rt.RandomMPS(10**6, 16)).expect(rt.FAF()), 3)
-    print(f"FAF of a million qubits: {1000 * seconds:.1f} ms\n")
+    show(["N", "FAF/ms"], [[10**6, f"{1000 * seconds:.1f}"]])
 
 
 def _three(source):
@@ -74,9 +74,9 @@ def three_copies():
     """The time and memory of the three-copy twirl."""
     sources = {
         f"ensemble, N = {n}, chi = 16{', parity' * parity}": rt.RandomMPS(n, 16, parity)
-        for n, parity in ((64, False), (64, True), (128, False), (128, True), (192, False))
+        for n, parity in ((64, False), (64, True), (128, False))
     }
-    for n, chi in ((48, 1), (16, 2), (8, 4)):
+    for n, chi in ((48, 1), (16, 2)):
         sources[f"state, N = {n}, chi = {chi}"] = rt.RandomMPS(n, chi).sample(0)
     rows = []
     for name, source in sources.items():

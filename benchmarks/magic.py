@@ -17,7 +17,7 @@ def magic():
     rows = []
     for n in (12, 14, 15, 16):
         vector = rt.GAMPS.random(rt.RandomMPS(n, 4), seed=0).to_dense()
-        ours, entropy = timed(lambda: rt.stabilizer_entropy(vector), 2)
+        ours, entropy = timed(lambda: rt.stabilizer_entropy(vector))
         if n > 14:
             rows.append([n, "-", f"{ours:.2f}", "-", "-"])
             continue
@@ -26,4 +26,4 @@ def magic():
         rows.append([n, f"{plain:.1f}", f"{ours:.2f}", f"{plain / ours:.0f}", f"{difference:.0e}"])
     show(["N", "NumPy/s", "kernel/s", "ratio", "difference"], rows)
     seconds, memory = in_fresh_process(_vector, 24)
-    print(f"to_dense of 24 qubits: {seconds:.1f} s, peak {memory / 1e9:.2f} GB\n")
+    show(["N", "to_dense/s", "peak/GB"], [[24, f"{seconds:.1f}", f"{memory / 1e9:.2f}"]])

@@ -95,9 +95,7 @@ def growth():
     rows = []
     for name, (sizes, job) in series.items():
         jobs = map(job, sizes)
-        times = [
-            timed(lambda: rt.twirl(arrays, max_degree=degree), 2)[0] for arrays, degree in jobs
-        ]
+        times = [timed(lambda: rt.twirl(arrays, max_degree=degree))[0] for arrays, degree in jobs]
         rows.append(
             [name, sizes, ", ".join(f"{t:.2f}" for t in times), f"{slope(sizes, times):.1f}"]
         )
