@@ -44,7 +44,7 @@ def replica_network(
 
 
 def input_layer(source: object, copies: int = 2) -> qtn.TensorNetwork:
-    """ρ^⊗k of the normalised state, or its mean over a `RandomMPS`, as a quimb network.
+    """The k copies of the normalised state, or their mean over a `RandomMPS`, as a quimb network.
 
     It has the open indices of a k-copy MPO: ``k0, k1, …`` and ``b0, b1, …``, of dimension 2^k.
     """

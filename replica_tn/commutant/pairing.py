@@ -29,7 +29,9 @@ COUNTER = "degree"
 
 
 def pairing_mpo(n_qubits: int, degree: int | Sequence[int]) -> qtn.MatrixProductOperator:
-    """Υ_n for n = ``degree``, normalised to Tr Υ†Υ = 1, with bond dimension at most n + 1.
+    """The pairing tensor Υ_n ∝ Σ_{|S|=n} γ_S ⊗ γ_S of one degree n, as an MPO.
+
+    It is normalised to Tr Υ†Υ = 1, and has a bond dimension of at most n + 1.
 
     With ``degree`` = (a, b, c) it is Υ_abc of three copies, with at most (a + 1)(b + 1)(c + 1).
     """
@@ -64,7 +66,7 @@ def _share(n_qubits: int, squared_norm: int) -> float:
 def counting_mpo(n_qubits: int, max_degree: int | None = None) -> qtn.MatrixProductOperator:
     """All degrees at once: entry n of the open index ``"degree"`` is Σ_{|S|=n} P_S ⊗ P_S.
 
-    P_S is the Pauli string of γ_S, so that entry is s_n Υ_n / C_n, and its average is w_n.
+    P_S is the Pauli string of the Majoranas in S. The average of that entry is the weight w_n.
     """
     n_qubits = checked_int("n_qubits", n_qubits, 1)
     tensors = counting_tensors(n_qubits, 0, checked_max_degree(max_degree, n_qubits))

@@ -48,6 +48,7 @@ class Plan:
     """The method and the cost of one twirl. ``peak_memory`` and ``memory_limit`` are in bytes.
 
     `plan` returns one. It prints as a short table, with the options that fit if it does not.
+    ``n_slices`` counts a network's independent parts, and ``fidelity`` is what ``max_bond`` keeps.
     """
 
     source: str

@@ -21,7 +21,7 @@ from replica_tn.operators.base import BoundaryOperator, TensorOperator
 
 @dataclass(frozen=True)
 class Purity(TensorOperator):
-    """Tr ρ_A^k, where A is the first m = ``sites`` qubits, or the qubits listed in ``sites``.
+    """The purity Tr ρ_A^k, where A is the first m = ``sites`` qubits, or those listed.
 
     B cycles the k = ``copies`` copies on A. For two copies c_n = 2^−m a_n / C(2N, n), where a_n
     counts the Pauli strings on A that have degree n. For the first m qubits a_n = C(2m, n).

@@ -64,7 +64,7 @@ class FAF(TensorOperator):
 
 
 class FramePotential(_AnyCopies):
-    """E |⟨ψ|ψ'⟩|^2k over two independent states, for k = ``copies``.
+    """The frame potential E |⟨ψ|ψ'⟩|^2k over two independent states, for k = ``copies``.
 
     B is the averaged state itself, so β_n = α_n, and for two copies the value is
     4^−N Σ_n w_n² / C(2N, n). It is not linear in the state, and has no MPO of its own.
@@ -86,7 +86,10 @@ class FramePotential(_AnyCopies):
 
 @dataclass(frozen=True)
 class StabilizerPurity(TensorOperator):
-    """2^−N Σ_P ⟨P⟩⁴, on four copies. Minus log2 of its mean is the annealed stabilizer entropy."""
+    """The stabilizer purity 2^−N Σ_P ⟨P⟩⁴, on four copies.
+
+    Minus log2 of its mean is the annealed stabilizer entropy.
+    """
 
     copies: int = field(default=4, init=False, repr=False)
 

@@ -31,8 +31,9 @@ def thermodynamic_limit(bond_dim: int, parity: bool = False) -> ThermodynamicLim
 
 @dataclass(frozen=True)
 class ThermodynamicLimit:
-    """Functions of f = lim w_2 / N. At f = 1 the deviations diverge, and are ``inf``.
+    """Random GAMPS of infinitely many qubits. `thermodynamic_limit` returns one.
 
+    Its values are functions of f = lim w_2 / N. At f = 1 the deviations diverge, and are ``inf``.
     They rest on a central-limit argument: (p − N) / √(N/2) is normal with variance 1 − f.
     """
 
@@ -41,17 +42,17 @@ class ThermodynamicLimit:
 
     @property
     def faf_deficit_density(self) -> float:
-        """f = lim (N − FAF) / N."""
+        """How far the FAF per qubit stays below its maximum: f = lim (N − FAF) / N."""
         return self._rounded(lambda f: f, 1.0)
 
     @property
     def ipr_deviation(self) -> float:
-        """(1 − f)^−1/2 − 1."""
+        """IPR / Haar IPR − 1 = (1 − f)^−1/2 − 1."""
         return self._rounded(lambda f: (1 - f).rsqrt() - 1, math.inf)
 
     @property
     def frame_potential_deviation(self) -> float:
-        """(1 − f²)^−1/2 − 1."""
+        """The same for the frame potential: (1 − f²)^−1/2 − 1."""
         return self._rounded(lambda f: (1 - f * f).rsqrt() - 1, math.inf)
 
     @property
@@ -65,12 +66,10 @@ class ThermodynamicLimit:
         return self._rounded(distance, 1.0)
 
     def entropy_density(self, fraction: float = 0.5) -> float:
-        """The annealed Rényi-2 entropy per qubit of the chain, for a block of x = ``fraction``.
-
-        a(x) = x − max_ν min_t [2x H(ν/2x) − 2 H(ν/2) − ν log t + log λ(t)], with λ the leading
-        eigenvalue of the transfer matrix. The maximum is at ν = 2(x − t) / (1 − t), which leaves
-        a convex minimum over log t.
-        """
+        """The annealed Rényi-2 entropy per qubit, for a block that is a ``fraction`` of all."""
+        # a(x) = x − max_ν min_t [2x H(ν/2x) − 2 H(ν/2) − ν log t + log λ(t)], with λ the leading
+        # eigenvalue of the transfer matrix. The maximum is at ν = 2(x − t) / (1 − t), which leaves
+        # a convex minimum over log t.
         if not isinstance(fraction, numbers.Real) or not 0 <= float(fraction) <= 1:
             raise ValueError(f"fraction must be a number from 0 to 1, not {fraction!r}")
         x = fmpq(*min(float(fraction), 1 - float(fraction)).as_integer_ratio())

@@ -33,7 +33,7 @@ MAX_MOMENT_QUBITS = 1_000_000
 
 
 def moment(source: object, copies: int = 2) -> Moment:
-    """E[ρ^⊗k] of a `RandomMPS`, or ρ^⊗k of a state, with k = ``copies`` from 2 to 4.
+    """From 2 to 4 plain copies of a state, or their mean over a `RandomMPS`, without a twirl.
 
     It takes the same operators as `twirl`, so a GAMPS curve can be drawn beside its RMPS curve.
     """

@@ -34,7 +34,7 @@ from replica_tn.sources.base import Origin
 
 @dataclass(frozen=True, eq=False)
 class ThreeCopyTwirl(Twirled):
-    """E_U[(U ρ U†)^⊗3], averaged over all Gaussian unitaries U, in floating point.
+    """Three copies of a state, averaged over all Gaussian unitaries, in floating point.
 
     ``twirl(source, copies=3)`` returns one.
 
@@ -75,9 +75,9 @@ class ThreeCopyTwirl(Twirled):
         return float(self._deviation(operator, reference).rad())
 
     def trace_distance_bound(self, reference: str | None = None) -> float:
-        """An upper bound on ½ ‖twirled state − Haar moment‖₁: half the root of the FP deviation.
+        """An upper bound on ½ ‖twirled state − Haar moment‖₁, from the frame potential.
 
-        That is ‖·‖₁ ≤ √rank ‖·‖₂, where the rank is that of the Haar moment.
+        It is half the root of its deviation, by ‖·‖₁ ≤ √rank ‖·‖₂, where the rank is Haar's.
         """
         parity = self._has_parity(reference)
         # A state without parity also fills the part of the symmetric subspace outside that rank.
@@ -88,11 +88,9 @@ class ThreeCopyTwirl(Twirled):
             return min(1.0, float((rank * square).abs_upper().sqrt() / 2))
 
     def page_curve(self) -> NDArray[np.float64]:
-        """The annealed Rényi-3 entropy −½ log2 E[Tr ρ_m³] of the first m = 0…N qubits, in bits.
-
-        Tr ρ_m³ = 4^−m Σ_n W_n C(2m, n) / C(2N, n), as for two copies, where W_n is the sum of
-        s_a s_b s_c Tr[Υ_abc ρ^⊗3] over a + b + c = n.
-        """
+        """The annealed Rényi-3 entropy −½ log2 E[Tr ρ_m³] of the first m = 0…N qubits, in bits."""
+        # Tr ρ_m³ = 4^−m Σ_n W_n C(2m, n) / C(2N, n), as for two copies, where W_n is the sum of
+        # s_a s_b s_c Tr[Υ_abc ρ^⊗3] over a + b + c = n.
         with precision(DEFAULT_BITS):
             *inner, _ = block_purities(cyclic_weights(self.n_qubits, self._overlaps))
             entropies = [(m - log2(purity)) / 2 for m, purity in enumerate(inner)]

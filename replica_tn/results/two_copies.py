@@ -51,14 +51,15 @@ class _Capped(Weights):
 
 @dataclass(frozen=True, eq=False)
 class Twirl(Twirled):
-    """E_U[(U ρ U†)^⊗2] = Σ_n α_n Υ_n, averaged over all Gaussian unitaries U.
+    """Two copies of a state, averaged over all Gaussian unitaries U. `twirl` returns one.
 
-    `twirl` returns one.
+    That is E_U[(U ρ U†)^⊗2] = Σ_n α_n Υ_n. ``method`` names the engine that ran, and
+    ``max_degree`` is the highest weight that it gave.
 
     After compression by ``max_bond``, ``fidelity`` is |⟨ψ|ψ_compressed⟩|², and ``error_bound``
-    = √(1 − fidelity²) bounds the error of ½ Σ_p |q_p|, of the trace distance, and of each
-    sector. It does not control relative errors: not those of the weights, purities, IPR or
-    frame potential, nor their deviations.
+    = √(1 − fidelity²) bounds the error of each sector, half the sum of those errors, and the error
+    of the trace distance. It does not control relative errors: not those of the weights, purities,
+    IPR or frame potential, nor their deviations.
     """
 
     n_qubits: int
@@ -91,7 +92,7 @@ class Twirl(Twirled):
 
     @property
     def alpha(self) -> NDArray[np.float64]:
-        """The paper's α_n = Tr[Υ_n ρ^⊗2] = s_n 2^−N C(2N, n)^−1/2 w_n."""
+        """The paper's α_n = Tr[Υ_n ρ^⊗2] = (−1)^⌊n/2⌋ 2^−N C(2N, n)^−1/2 w_n."""
 
         def compute() -> list[arb]:
             weights = self._all_weights()
