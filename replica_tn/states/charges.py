@@ -19,7 +19,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Block, Site
 
 _PRIME = 2**25 - 39  # small enough for sums of products in int64
-_WORTH_BLOCKS = 40  # below this bond dimension, handling blocks costs more than it saves
+_BLOCK_COST = 10**5  # handling one block takes as long as this much of χ³ in a dense tensor
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,19 @@ class Symmetry:
 
 
 def find_blocks(tensors: Sequence[Array]) -> tuple[list[Site], Symmetry]:
-    """Cut tensors [left, physical, right] into blocks, without bond states that lead nowhere."""
+    """Cut tensors [left, physical, right] into the smallest blocks that save time.
+
+    Bond states that lead nowhere are dropped on the way.
+    """
     none = Symmetry((0,) * len(tensors))
-    if max(map(len, tensors)) >= _WORTH_BLOCKS and (patterns := _patterns(tensors)):
-        found = _conserved(patterns)
-        for symmetry in (replace(found, has_parity=True), found):
-            if symmetry != none and (sites := _cut(tensors, patterns, symmetry)):
+    dense_cost = sum(tensor.size * min(tensor.shape[::2]) for tensor in tensors) // 2
+    if dense_cost >= 4 * len(tensors) * _BLOCK_COST and (patterns := _patterns(tensors)):
+        for found in dict.fromkeys([_conserved(patterns), none]):
+            with_parity = replace(found, has_parity=True)
+            sites = _cut(tensors, patterns, with_parity)
+            symmetry = with_parity if sites else found
+            sites = sites or ([] if found == none else _cut(tensors, patterns, found))
+            if sites and dense_cost >= sum(map(len, sites)) * _BLOCK_COST:
                 return sites, symmetry
     return [[Block(0, s, 0, tensor[:, s]) for s in (0, 1)] for tensor in tensors], none
 

@@ -63,6 +63,20 @@ def _factors(blocks: Site, carries: dict[int, Scaled]) -> tuple[Site, Scaled, bo
     return isometries, Scaled.of(triangle.T, largest), cancels
 
 
+def check_not_zero(tensors: Sequence[Array]) -> None:
+    """Refuse a state whose amplitudes cancel. One overlap, at N χ², clears almost any other."""
+    vector, rng = np.ones(1), np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        for tensor in tensors:
+            bra = np.outer(vector, rng.uniform(1, 2, 2)).ravel()
+            matrix = tensor.reshape(len(bra), -1)
+            vector, terms = bra @ matrix, np.abs(bra) @ np.abs(matrix)
+            if not 1e-200 < 1e-6 * terms.max() < np.abs(vector).max() < np.inf:
+                left_isometries(find_blocks(tensors)[0])
+                return
+            vector /= np.abs(vector).max()
+
+
 def _fidelity(first: Sequence[Array], second: Sequence[Array]) -> float:
     """|⟨first|second⟩|² of two normalised states."""
     overlap = np.ones((1, 1))

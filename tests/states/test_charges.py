@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
+from replica_tn.readers.objects import read_chain
 from replica_tn.states import charges
 from replica_tn.states.blocks import bond_dims, dense_tensors
 from replica_tn.states.canonical import canonicalise, truncate
+from replica_tn.states.isometries import check_not_zero
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal, random_arrays
 
@@ -24,7 +26,7 @@ CHARGES = {
 
 @pytest.fixture(autouse=True)
 def _blocks_at_any_size(monkeypatch):
-    monkeypatch.setattr(charges, "_WORTH_BLOCKS", 1)
+    monkeypatch.setattr(charges, "_BLOCK_COST", 0)
 
 
 def charged_arrays(table, seed=0, real=False):
@@ -127,3 +129,25 @@ def test_scales_far_apart_in_different_sectors():
     scale = 10.0 ** np.random.default_rng(0).integers(-200, 200, arrays[3].shape[2])
     arrays[3], arrays[4] = arrays[3] * scale, arrays[4] / scale[:, None, None]
     np.testing.assert_allclose(rt.covariance_matrix(arrays), dense.covariance(vector), atol=1e-13)
+
+
+def test_blocks_are_used_only_where_they_save_time(monkeypatch):
+    monkeypatch.undo()
+    labels = np.repeat(np.arange(4), 40)
+    allowed = labels[:, None, None] + np.arange(2)[:, None] == labels
+    large = [allowed[:1], allowed, allowed, allowed, allowed[:, :, 80:81]]
+    large = [tensor * normal(np.random.default_rng(0), tensor.shape) for tensor in large]
+    assert charges.find_blocks(large)[1].n_charges == 1
+    assert charges.find_blocks(large + [np.eye(2)[None, :, :1]] * 100)[1].n_charges == 0
+    np.testing.assert_allclose(
+        rt.covariance_matrix(large), dense.covariance(dense.vector(large)), atol=1e-13
+    )
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-200, 1e200])
+def test_the_quick_check_refuses_only_a_state_that_cancels(scale):
+    psi = rt.as_mps(random_arrays(6, 3))
+    for state in (psi, psi - 0.999999999 * psi):
+        check_not_zero([scale * tensor for tensor in read_chain(state).tensors])
+    with pytest.raises(ValueError, match="the state is zero"):
+        check_not_zero([scale * tensor for tensor in read_chain(psi - psi).tensors])
