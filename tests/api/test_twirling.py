@@ -1,7 +1,6 @@
 """The twirl of a state, by both methods, against the dense reference."""
 
 import contextlib
-import dataclasses
 import math
 import pickle
 import warnings
@@ -234,8 +233,9 @@ def test_a_cancellation_that_costs_digits_is_reported():
         tensors[bond] = np.concatenate(
             [np.tensordot(hadamard, tensors[bond][:2], 1), tensors[bond][2:]]
         )
+    vars(state)["tensors"] = tuple(tensors)  # the cached dense form, which the sweep reads
     with pytest.warns(rt.AccuracyWarning, match="cancellation"):
-        rt.twirl(dataclasses.replace(state, tensors=tuple(tensors)))
+        rt.twirl(state)
 
 
 def test_a_weight_that_is_small_by_cancellation_is_reported():
