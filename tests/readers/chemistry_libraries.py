@@ -17,7 +17,7 @@ from pyblock2.driver.core import DMRGDriver, SymmetryTypes
 from pyscf import fci
 
 import replica_tn as rt
-from tests.helpers import DATA, assert_amplitudes, assert_same_ray, normal
+from tests.helpers import DATA, ROOT, assert_amplitudes, assert_same_ray, normal
 from tests.readers import fermions
 
 N = 5
@@ -167,6 +167,17 @@ def test_ffsims_orbital_rotations_are_gaussian(nelec):
         rotated = ffsim.apply_orbital_rotation(vec, rotation, 4, nelec)
         first, second = (rt.twirl(ffsim.StateVector(v, 4, nelec)).weights for v in (vec, rotated))
         np.testing.assert_allclose(first, second, atol=1e-11)
+
+
+def test_the_recipes_in_the_manual(tmp_path, monkeypatch, capsys):
+    """They are fenced as "py", which ``tests/test_docs.py`` leaves to this test."""
+    monkeypatch.chdir(tmp_path)
+    page, names = (ROOT / "docs" / "electrons.md").read_text("utf-8"), {}
+    examples = re.findall(r"```py\n(.*?)```\n(?:```text\n(.*?)```)?", page, re.S)
+    assert len(examples) == 3
+    for code, expected in examples:
+        exec(code, names)
+        assert capsys.readouterr().out == expected
 
 
 def write_fixtures(scratch):
