@@ -102,11 +102,12 @@ def pauli_overlaps(tensors: Sequence[Array]) -> Scaled:
     the overlaps of a long chain span more than the range of float64.
     """
     environments = Scaled.of(np.ones((1, 1)))
+    all_moves = np.array(list(moves(2 * len(tensors), 2 * len(tensors) + 1)))  # four per count
     for tensor in reversed(tensors):
         tensor, exponent = strip_exponent(tensor)
         by_pauli = np.einsum("lrij,pji->prl", tensor, PAULI_PAIRS) / 4
         size = len(environments.exponent) + 2
-        counts, paulis, targets = np.array(list(moves(size - 2, size))).T
+        counts, paulis, targets = all_moves[: 4 * (size - 2)].T
         moved = (environments.mantissa @ by_pauli)[paulis, counts]
         terms = Scaled.of(moved, environments.exponent[counts] + exponent)
         environments = terms.gathered(targets, size)

@@ -34,6 +34,7 @@ Counts = tuple[int, int, int]
 
 _HOLDS = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]])  # [copy, set]
 _PASSES = (2, 0, 1)
+_PRODUCTS = np.einsum("aij,bkl,cmn->abcikmjln", *[REAL_PAULIS] * 3).reshape(4, 4, 4, 8, 8)
 
 
 class Move(NamedTuple):
@@ -45,7 +46,7 @@ class Move(NamedTuple):
     paulis: Counts
 
     def operator(self) -> Array:
-        return np.asarray(self.sign * functools.reduce(np.kron, REAL_PAULIS[list(self.paulis)]))
+        return np.asarray(self.sign * _PRODUCTS[self.paulis])
 
 
 @functools.cache
@@ -95,9 +96,10 @@ def triple_table(limits: Counts, scale: float) -> tuple[Array, Array]:
     table = np.zeros((len(states), len(states), 8, 8))
     for move in triple_moves():
         operator = scale * move.operator()
-        for state in states:
-            new = position.get(_triple(np.add(state, move.added)))
-            if new is not None and _triple(np.mod(state, 2)) == move.parities:
+        starts = (range(p, limit + 1, 2) for p, limit in zip(move.parities, limits, strict=True))
+        for state in itertools.product(*starts):
+            new = position.get(tuple(k + step for k, step in zip(state, move.added, strict=True)))
+            if new is not None:
                 table[new, position[state]] += operator
     table.flags.writeable = False
     return table, np.sum(states, axis=1)

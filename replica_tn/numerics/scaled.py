@@ -17,7 +17,7 @@ ZERO_EXPONENT = -(2**40)
 
 def ldexp(mantissa: Array, exponent: Array | int) -> Array:
     """mantissa · 2^exponent without rounding, for complex mantissas and any int64 exponent."""
-    shift = np.clip(exponent, -4000, 4000).astype(np.int32)
+    shift = np.minimum(np.maximum(exponent, -4000), 4000).astype(np.int32)
     with np.errstate(under="ignore"):
         if np.iscomplexobj(mantissa):
             return np.asarray(np.ldexp(mantissa.real, shift) + 1j * np.ldexp(mantissa.imag, shift))
