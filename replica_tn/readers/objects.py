@@ -18,8 +18,9 @@ from replica_tn.readers.qiskit_objects import AER, STATEVECTOR
 from replica_tn.readers.quimb_networks import QUIMB
 from replica_tn.readers.seemps import SEEMPS
 from replica_tn.readers.tenpy_objects import TENPY
-from replica_tn.states.canonical import CanonicalMPS, canonicalise, left_canonicalise
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
+from replica_tn.states.isometries import check_not_zero
 from replica_tn.states.rotated import RotatedState
 
 _READERS = (
@@ -60,7 +61,7 @@ def as_mps(
 
 def with_norm(chain: Chain) -> Chain:
     """The chain for a caller who gets its norm too: not zero, and with a finite exponent."""
-    left_canonicalise(chain.tensors)
+    check_not_zero(chain.tensors)
     return with_finite_exponent(chain)
 
 
