@@ -26,7 +26,8 @@ def qubit_labels(source: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
             f"the open indices follow several patterns ({', '.join(patterns[:3])}), as in an "
             "operator. For a state, name them k0, k1, … to give the order of the qubits."
         )
-    return tuple(sorted(indices + _shared_qubits(source, patterns[0]), key=_natural)), ()
+    _check_shared_indices(source, patterns[0], set(indices))
+    return tuple(sorted(indices, key=_natural)), ()
 
 
 def name_pattern(index: str) -> str:
@@ -34,29 +35,41 @@ def name_pattern(index: str) -> str:
     return re.sub(r"\d+", "{}", index)
 
 
-def _shared_qubits(network: Any, pattern: str) -> list[str]:
-    """The physical indices that several tensors hold, as quimb's simplifier leaves them.
+def _check_shared_indices(network: Any, pattern: str, open_indices: set[str]) -> None:
+    """An index that is named like a qubit, but held by several tensors, can be read in two ways.
 
-    Only its name tells such an index from a bond. So the name must be quimb's own for a qubit,
-    and unless its site has a tag too, the network must not name all its bonds that way.
+    quimb's simplifier leaves a qubit so, and a measurement leaves a contraction so. The second is
+    taken, with a warning, only for a state under a bra or for bonds that are named alike.
     """
-    inner = [index for index in network.inner_inds() if network.ind_size(index) > 1]
-    shared = sorted((index for index in inner if name_pattern(index) == pattern), key=_natural)
-    if not shared or any(network.ind_size(index) != 2 for index in shared):
-        return []
-    may_be_bonds = len(shared) == len(inner) and all(len(network.ind_map[i]) == 2 for i in shared)
-    are_tagged = all(f"I{index[1:]}" in network.tag_map for index in shared)
-    if pattern == _QUIMB_PATTERN and (are_tagged or not may_be_bonds):
-        return shared
+    named = [index for index in network.inner_inds() if name_pattern(index) == pattern]
+    shared = sorted((index for index in named if network.ind_size(index) == 2), key=_natural)
+    if not shared or (pattern != _QUIMB_PATTERN and len(shared) < len(named)):
+        return
     message = (
         f"the index {shared[0]!r} is named like a qubit, but several tensors hold it, like a bond. "
-        "If it is a bond, rename it. If it is a qubit, list the qubits: network.view_as("
-        f"qtn.TensorNetworkGenVector, sites=range(N), site_ind_id={pattern!r}, site_tag_id='I{{}}')"
+        "If it is to be summed over, rename it. If it is a qubit, list all N qubits: "
+        "network.view_as(qtn.TensorNetworkGenVector, sites=range(N), "
+        f"site_ind_id={pattern!r}, site_tag_id='I{{}}')"
     )
-    if pattern == _QUIMB_PATTERN or not may_be_bonds:
+    are_pairs = all(len(network.ind_map[index]) == 2 for index in shared)
+    if not are_pairs or (
+        pattern == _QUIMB_PATTERN and not _is_measured(network, open_indices, shared)
+    ):
         raise ValueError(message)
     warn(f"{message}. It is read as a bond.")
-    return []
+
+
+def _is_measured(network: Any, open_indices: set[str], shared: list[str]) -> bool:
+    """Whether one piece, joined by ordinary bonds, holds every qubit once, as in ``psi & bra``."""
+    import networkx  # it loads slowly
+
+    pieces = networkx.Graph()
+    for index in set(network.inner_inds()) - set(shared):
+        networkx.add_path(pieces, network.ind_map[index])
+    return bool(open_indices) and any(
+        all(len(piece & set(network.ind_map[index])) == 1 for index in (*open_indices, *shared))
+        for piece in networkx.connected_components(pieces)
+    )
 
 
 def _natural(label: Any) -> Any:

@@ -12,6 +12,13 @@ from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal, random_arrays
 
 
+def as_advised(network, n):
+    with pytest.raises(ValueError, match=r"'k\d' is named like a qubit") as refusal:
+        rt.twirl(network)
+    advice = "network." + str(refusal.value).split("network.")[1]
+    return eval(advice, {"network": network, "qtn": qtn, "N": n})
+
+
 def graph_state(edges, n):
     circuit = qtn.Circuit(n)
     for qubit in range(n):
@@ -32,6 +39,7 @@ def test_a_simplified_circuit_as_a_plain_network(edges, method):
     vector, names = np.ravel(circuit.to_dense()), [f"k{j}" for j in range(n)]
     plain = qtn.TensorNetwork(circuit.psi.full_simplify(output_inds=names).tensors)
     assert len(plain.outer_inds()) < n
+    plain = as_advised(plain, n)
     assert_same_ray(plain, vector)
     assert_weights(rt.twirl(plain, method=method).weights, dense.weights(vector))
     if edges == [(0, 1), (1, 2)]:
@@ -44,10 +52,7 @@ def test_an_index_that_may_be_a_qubit_or_a_bond():
     def network(name):
         return qtn.Tensor(matrix, (f"{name}0", f"{name}1")) | qtn.Tensor(vector, (f"{name}1",))
 
-    with pytest.raises(ValueError, match="'k1' is named like a qubit") as refusal:
-        rt.twirl(network("k"))
-    advice = "network." + str(refusal.value).split("network.")[1]
-    assert_amplitudes(eval(advice, {"network": network("k"), "qtn": qtn, "N": 2}), matrix * vector)
+    assert_amplitudes(as_advised(network("k"), 2), matrix * vector)
     assert_amplitudes(network("k").reindex({"k1": "bond"}), matrix @ vector)
     with pytest.warns(UserWarning, match="'i1' is named like a qubit"):
         assert_amplitudes(network("i"), matrix @ vector)
@@ -59,8 +64,24 @@ def test_an_index_that_may_be_a_qubit_or_a_bond():
 def test_bonds_of_another_size_may_be_named_like_the_qubits():
     arrays = random_arrays(3, [2, 3])
     psi = rt.as_mps(arrays)
-    plain = qtn.TensorNetwork(psi.reindex({psi.bond(0, 1): "k3", psi.bond(1, 2): "k4"}).tensors)
-    assert_amplitudes(plain, dense.vector(arrays))
+    names = {psi.bond(0, 1): "i3", psi.bond(1, 2): "i4"} | {f"k{j}": f"i{j}" for j in range(3)}
+    assert_amplitudes(qtn.TensorNetwork(psi.reindex(names).tensors), dense.vector(arrays))
+
+
+def test_a_measured_qubit_is_summed_over():
+    psi, bra = rt.as_mps(random_arrays(4, 2)), rt.as_mps(random_arrays(2, 2, seed=1))
+    amplitudes = psi.to_dense().reshape(2, 2, 4)
+    with pytest.warns(UserWarning, match="'k1' is named like a qubit.*read as a bond"):
+        measured = qtn.TensorNetwork([psi, qtn.Tensor(np.array([0.6, 0.8]), ["k1"])])
+        assert_amplitudes(measured, np.einsum("abc,b->ac", amplitudes, [0.6, 0.8]))
+    with pytest.warns(UserWarning, match="'k0' is named like a qubit"):
+        assert_amplitudes(psi & bra, np.ravel(bra.to_dense()) @ amplitudes.reshape(4, 4))
+    with pytest.raises(ValueError, match="named like a qubit"):
+        rt.faf(psi.H & psi)
+    chain = [("k0", "k1"), ("k1", "k2"), ("k2", "k7"), ("k7", "k3")]
+    tensors = [qtn.Tensor(np.ones([3 if i == "k7" else 2 for i in inds]), inds) for inds in chain]
+    with pytest.raises(ValueError, match="'k1' is named like a qubit"):
+        rt.faf(tensors)
 
 
 @pytest.mark.parametrize("method", ["sweep", "network"])
