@@ -76,7 +76,8 @@ class Node:
 
     def attribute(self, key: str) -> Any:
         """An attribute as a Python value, or None."""
-        return _plain(self._item.attrs.get(key))
+        exists = h5py.h5a.exists(self._item.id, key.encode())  # quicker than a failed read
+        return _plain(self._item.attrs[key]) if exists else None
 
     def array(self) -> Array:
         """The data. A complex compound {r, i} comes back as complex numbers."""
@@ -88,7 +89,8 @@ class Node:
             raise ValueError(f"{self.name} keeps its data in another file, which is not followed")
         if {creation.get_filter(i)[0] for i in range(creation.get_nfilters())} - _BUILT_IN_FILTERS:
             raise ValueError(f"{self.name} needs an HDF5 filter plugin, which is not loaded")
-        shape, dtype = item.id.shape, item.id.dtype
+        is_double = item.id.get_type().equal(h5py.h5t.NATIVE_DOUBLE)  # quicker than its dtype
+        shape, dtype = item.id.shape, np.dtype(float) if is_double else item.id.dtype
         self.allowance.spend(shape or (), dtype.itemsize, self.name)
         if shape is None or 0 in shape:
             return np.asarray(item[()])
@@ -96,7 +98,8 @@ class Node:
             raise DamagedError(f"{self.name} was declared but never written")
         if dtype.kind not in "fc":
             return np.asarray(item[()])
-        item.id.read(h5py.h5s.ALL, h5py.h5s.ALL, data := np.zeros(shape, dtype))
+        data, kind = np.zeros(shape, dtype), h5py.h5t.NATIVE_DOUBLE if is_double else None
+        item.id.read(h5py.h5s.ALL, h5py.h5s.ALL, data, kind)
         return data
 
     def value(self) -> Any:
@@ -130,7 +133,9 @@ class Node:
             return None
         child = h5py.h5o.open(parent, name)
         is_dataset = isinstance(child, h5py.h5d.DatasetID)
-        return Node(h5py.Dataset(child) if is_dataset else self._item[key], self.allowance)
+        return Node(
+            h5py.Dataset(child, readonly=True) if is_dataset else self._item[key], self.allowance
+        )
 
     def _follow(self, path: str, depth: int) -> Node:
         """One step at a time, since HDF5 would follow a link to another file on the way."""

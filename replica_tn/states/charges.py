@@ -79,8 +79,8 @@ def _conserved(patterns: Sequence[_Pattern]) -> Symmetry:
     for pattern in patterns:
         occupation = np.repeat([0, 1], len(charges))[:, None]
         offered = np.hstack([np.vstack([charges, charges]), occupation])
-        kinds, kind_of = np.unique(offered, axis=0, return_inverse=True)
-        first, pairs = _meetings(pattern.entries, kind_of.ravel())
+        kinds, kind_of = _distinct_rows(offered)
+        first, pairs = _meetings(pattern.entries, kind_of)
         allowed, _ = _null_space(kinds[pairs[0]] - kinds[pairs[1]])
         charges = kinds[first] @ allowed % _PRIME
         settled, still_open = _null_space(charges - charges[0])
@@ -96,6 +96,13 @@ def _conserved(patterns: Sequence[_Pattern]) -> Symmetry:
     return Symmetry(tuple(codes), sum(settled.shape[1] for _, settled, _ in steps))
 
 
+def _distinct_rows(matrix: Array) -> tuple[Array, Array]:
+    """Them, and which of them each row is. NumPy's ``unique`` is slow along an axis."""
+    seen: dict[tuple[int, ...], int] = {}
+    kind_of = [seen.setdefault(row, len(seen)) for row in map(tuple, matrix.tolist())]
+    return np.array(list(seen), np.int64).reshape(len(seen), matrix.shape[1]), np.array(kind_of)
+
+
 def _meetings(entries: Array, kind_of: Array) -> tuple[Array, tuple[Array, ...]]:
     """For each row the kind of its first entry, and the pairs of kinds that meet in some row."""
     first = kind_of[entries.argmax(axis=1)]
@@ -107,7 +114,7 @@ def _meetings(entries: Array, kind_of: Array) -> tuple[Array, tuple[Array, ...]]
 
 def _null_space(matrix: Array) -> tuple[Array, list[int]]:
     """A basis of it as columns, modulo the prime, and columns that span the matrix's own."""
-    rows, n_columns = np.unique(matrix % _PRIME, axis=0), matrix.shape[1]
+    rows, n_columns = _distinct_rows(matrix % _PRIME)[0], matrix.shape[1]
     reduced, rank = nmod_mat(len(rows), n_columns, rows.ravel().tolist(), _PRIME).rref()
     upper = np.zeros((rank, n_columns), np.int64)
     for i, j in np.ndindex(rank, n_columns):
@@ -129,11 +136,12 @@ def _cut(tensors: Sequence[Array], patterns: Sequence[_Pattern], symmetry: Symme
         first, pairs = _meetings(entries, kind_of)
         if np.any(pairs[0] != pairs[1]):
             return []
-        site = []
+        site, new = [], kinds[first]
         for s, after in enumerate((labels, raised)):
-            for left in np.intersect1d(after, kinds[first]).tolist():
-                matrix = tensor[:, s][np.ix_(rows[kinds[first] == left], columns[after == left])]
-                site.append(Block(left, s, int(labels[after == left][0]), matrix))
+            for left in np.intersect1d(after, new).tolist():
+                into = after == left
+                matrix = tensor[rows[new == left], s][:, columns[into]]
+                site.append(Block(left, s, int(labels[into][0]), matrix))
         sites.append(site)
-        labels, columns = kinds[first], rows
+        labels, columns = new, rows
     return sites[::-1]
