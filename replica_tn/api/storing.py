@@ -38,6 +38,11 @@ def save(result: Storable, path: str | os.PathLike[str]) -> None:
 
     An ensemble's twirl computes only what it is asked, and is saved as far as it has got.
     """
+    save_with(result, path, {})
+
+
+def save_with(result: Storable, path: str | os.PathLike[str], more: dict[str, Any]) -> None:
+    """`save`, with more values in the header."""
     codec = next((codec for codec in _CODECS if isinstance(result, codec.type)), None)
     if codec is None:
         raise TypeError(
@@ -45,7 +50,7 @@ def save(result: Storable, path: str | os.PathLike[str]) -> None:
             f"{type(result).__name__}. For an MPS there is rt.save_mps."
         )
     values, arrays = codec.pack(result)
-    header = json.dumps(_with_hex({"kind": codec.kind, **values}), allow_nan=False)
+    header = json.dumps(_with_hex({"kind": codec.kind, **values, **more}), allow_nan=False)
     everything: dict[str, Any] = {RESULT_KEY: RESULT_VERSION, "header": header.encode(), **arrays}
     with atomic_write(checked_path(path)) as file:
         np.savez(file, **everything)
@@ -57,7 +62,11 @@ def load(path: str | os.PathLike[str], *, max_bytes: float | str = MAX_BYTES) ->
     Args:
         max_bytes: the limit on the sizes that the file declares, checked before allocating.
     """
-    file, allowance = checked_path(path), Allowance(max_bytes)
+    return load_with_header(checked_path(path), Allowance(max_bytes))[0]
+
+
+def load_with_header(file: Path, allowance: Allowance) -> tuple[Storable, dict[str, Any]]:
+    """`load`, and the values of the header."""
     if not holds_result(file):
         raise ValueError(
             f"{file} was not written by rt.save, or is damaged. For a state there is "
@@ -71,7 +80,7 @@ def load(path: str | os.PathLike[str], *, max_bytes: float | str = MAX_BYTES) ->
         codecs = {codec.kind: codec for codec in _CODECS}
         codec = codecs[checked_choice("the kind of result", values["kind"], codecs)]
         result: Storable = codec.unpack(Record(values, arrays))
-    return result
+    return result, values
 
 
 def holds_result(file: Path) -> bool:

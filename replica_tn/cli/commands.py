@@ -18,7 +18,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 import replica_tn as rt
-from replica_tn.api.storing import holds_result
+from replica_tn.api.storing import holds_result, load_with_header, save_with
 from replica_tn.cli import reports
 from replica_tn.cli.reports import Report
 from replica_tn.readers.ci_vectors import checked_space
@@ -57,20 +57,21 @@ def run(arguments: Namespace) -> None:
             else:
                 text = report.text()
         except BaseException:
-            _save(report, target)  # the work is not lost with its table
+            _save(report, arguments)  # the work is not lost with its table
             raise
     with ExitStack() as afterwards:  # also if the reader of the table, such as head, has gone
         if picture and (draw := report.draw):
             afterwards.callback(lambda: plots.save_figure(draw(), picture))
-        afterwards.callback(_save, report, target)
+        afterwards.callback(_save, report, arguments)
         print(text)
     for path in () if arguments.json else filter(None, (target, picture)):
         print(f"\nSaved {path}")
 
 
-def _save(report: Report, target: Path | None) -> None:
-    if target and report.result:
-        rt.save(report.result, target)
+def _save(report: Report, arguments: Namespace) -> None:
+    """With the reference that was asked for, so that ``show`` prints the same table."""
+    if getattr(arguments, "save", None) and report.result:
+        save_with(report.result, arguments.save, {"shown_against": arguments.reference})
 
 
 def demo(arguments: Namespace) -> Report:
@@ -116,10 +117,14 @@ def twirl(arguments: Namespace) -> Report:
 
 def show(arguments: Namespace) -> Report:
     """A saved result."""
-    result = rt.load(arguments.file, max_bytes=arguments.max_bytes or MAX_BYTES)
+    result, header = load_with_header(arguments.file, Allowance(arguments.max_bytes or MAX_BYTES))
     if isinstance(result, rt.GAMPS):
         raise ValueError(f"{arguments.file} holds a state, {result}: pass it to replica-tn twirl")
-    return reports.result_report(result, arguments.reference)
+    if arguments.plot and isinstance(result, rt.Twirl) and result.max_degree < 2 * result.n_qubits:
+        raise ValueError(
+            f"--plot needs all weights, but this twirl has max_degree={result.max_degree}"
+        )
+    return reports.result_report(result, arguments.reference or header.get("shown_against"))
 
 
 def ensemble(arguments: Namespace) -> Report:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from replica_tn.gamps.matchgates import Gate
+from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.canonical import split
 from replica_tn.support.memory import memory_budget, require_memory
 from replica_tn.support.threads import own_threads
 

@@ -17,8 +17,8 @@ from replica_tn.gamps.walsh import pauli_moment, plain_pauli_moment
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.results.estimate import Estimate
-from replica_tn.states.canonical import left_canonicalise
 from replica_tn.states.chain import to_vector
+from replica_tn.states.isometries import left_canonicalise
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import run_in_order, threads_unless
@@ -33,7 +33,10 @@ _TASK_VALUES = 2**24  # Pauli strings per task: a few hundredths of a second
 
 
 def stabilizer_entropy(state: object, order: float = 2, *, progress: bool | None = None) -> float:
-    """M_q in bits, exactly, for a `GAMPS`, an MPS or a vector, and any real q = ``order`` ≥ 2."""
+    """The stabilizer Rényi entropy M_q in bits, exactly, for any real q = ``order`` ≥ 2.
+
+    ``state`` is a `GAMPS`, an MPS or a vector.
+    """
     order = _checked_order(order)
     tensors, _ = left_canonicalise(read_chain(unrotated(state)).tensors)
     n_qubits = len(tensors)

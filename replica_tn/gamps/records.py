@@ -8,7 +8,7 @@ from replica_tn.gamps.state import GAMPS
 from replica_tn.readers.arrays import from_site_arrays
 from replica_tn.readers.limits import DamagedError
 from replica_tn.results.records import Codec, Record
-from replica_tn.states.canonical import transfer
+from replica_tn.states.isometries import transfer
 
 
 def _pack(state: GAMPS) -> Record:

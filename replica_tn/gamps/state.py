@@ -16,9 +16,10 @@ from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import read_chain
-from replica_tn.states.canonical import canonicalise, left_canonicalise, truncate
+from replica_tn.states.canonical import canonicalise, truncate
 from replica_tn.states.chain import Chain, build_mps, from_vector, to_vector
 from replica_tn.states.covariance import covariance
+from replica_tn.states.isometries import left_canonicalise
 from replica_tn.states.rotated import RotatedState
 from replica_tn.support.memory import require_memory
 from replica_tn.support.seeds import SeedLike
@@ -28,8 +29,9 @@ _DENSE_QUBITS = 16  # up to here, a truncated MPS is cut from the exact vector
 
 
 class GAMPS(RotatedState):
-    """U_G |ψ⟩, where U_G† γ U_G = ``rotation`` @ γ for a rotation in O(2N).
+    """A Gaussian-augmented MPS: the state U |ψ⟩, for a Gaussian unitary U.
 
+    U is given by the ``rotation`` in O(2N) that it applies to the Majoranas.
     ``psi`` is anything that `as_mps` takes, and is normalised. The rotation fixes the state up
     to a global phase.
     """
@@ -70,6 +72,7 @@ class GAMPS(RotatedState):
 
     @property
     def n_qubits(self) -> int:
+        """N, the number of qubits or fermionic modes."""
         return len(self._tensors)
 
     @property
@@ -79,6 +82,7 @@ class GAMPS(RotatedState):
 
     @property
     def rotation(self) -> NDArray[np.float64]:
+        """R in U† γ U = R γ."""
         return self._rotation
 
     def __repr__(self) -> str:

@@ -20,8 +20,8 @@ from replica_tn.readers.electrons import (
 )
 from replica_tn.readers.options import LAYOUTS, Options, Reader, comes_from
 from replica_tn.readers.vectors import read_vector
-from replica_tn.states.canonical import same_ray
 from replica_tn.states.chain import Chain, numeric
+from replica_tn.states.isometries import same_ray
 from replica_tn.support.memory import require_memory
 
 _GIVE_LAYOUT = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"

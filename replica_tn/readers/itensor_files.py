@@ -24,8 +24,8 @@ from replica_tn.readers.hdf5 import Node, from_blocks
 from replica_tn.readers.itensor_sites import SiteIndex, site_bases
 from replica_tn.readers.limits import DamagedError
 from replica_tn.readers.options import Options, Reader
-from replica_tn.states.canonical import same_ray
 from replica_tn.states.chain import Chain
+from replica_tn.states.isometries import same_ray
 
 _OUT = 1  # the ``dir`` of an index
 

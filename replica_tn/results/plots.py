@@ -18,7 +18,7 @@ from replica_tn.support.atomic import atomic_write, check_writable
 
 # Lightness, line and marker all differ, so the curves can be told apart in greyscale.
 _STATE: dict[str, Any] = {"color": "#0b3d91", "marker": "o", "markersize": 4, "zorder": 3}
-_HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--", "label": "Haar"}
+_HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--"}
 _GAUSSIAN: dict[str, Any] = {"color": "#777777", "linestyle": ":", "label": "Gaussian"}
 _SMALLEST_SECTOR = 1e-8
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
@@ -45,40 +45,47 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def plot_twirl(
-    label: str, copies: int, curves: Sequence[Array], sectors: tuple[Array, Array] | None
+    labels: tuple[str, str],
+    copies: int,
+    curves: Sequence[Array],
+    sectors: tuple[Array, Array] | None,
 ) -> Figure:
     """The Page curves of a state, of Haar and of Gaussian states; and its and Haar's sectors."""
     own, haar, gaussian = curves
     figure = _Figure(figsize=(9 if sectors else 5, 3.4), layout="constrained")
     page = figure.add_subplot(1, 2 if sectors else 1, 1)
-    page.plot(own, label=label, markevery=max(1, (len(own) - 1) // 40), **_STATE)
-    page.plot(haar, **_HAAR)
+    page.plot(own, label=labels[0], markevery=max(1, (len(own) - 1) // 40), **_STATE)
+    page.plot(haar, label=labels[1], **_HAAR)
     page.plot(gaussian, **_GAUSSIAN)
     page.set_xlabel("block size $m$ (modes: 1 per qubit, 2 per electron site)")
     page.set(ylabel=f"annealed Rényi-{copies} entropy (bits)", title="Page curve after the twirl")
+    page.locator_params(axis="x", integer=True)
     page.legend(loc="lower center")
     if sectors:
-        _draw_sectors(figure.add_subplot(1, 2, 2), sectors[0], None, sectors[1], label)
+        _draw_sectors(figure.add_subplot(1, 2, 2), sectors[0], None, sectors[1], labels)
     return figure
 
 
-def plot_sampled(sectors: Array, errors: Array, haar: Array) -> Figure:
+def plot_sampled(sectors: Array, errors: Array, haar: Array, haar_label: str) -> Figure:
     """Sampled sectors with their error bars."""
     figure = _Figure(figsize=(5, 3.4), layout="constrained")
-    _draw_sectors(figure.subplots(), sectors, errors, haar, "state")
+    _draw_sectors(figure.subplots(), sectors, errors, haar, ("state", haar_label))
     return figure
 
 
 def _draw_sectors(
-    axes: Axes, sectors: Array, errors: Array | None, haar: Array, label: str
+    axes: Axes, sectors: Array, errors: Array | None, haar: Array, labels: tuple[str, str]
 ) -> None:
     offsets = np.arange(len(sectors)) - len(sectors) // 2
     shown, shown_haar = sectors > _SMALLEST_SECTOR, haar > _SMALLEST_SECTOR
     bars = None if errors is None else errors[shown]
-    axes.errorbar(offsets[shown], sectors[shown], bars, linestyle="none", label=label, **_STATE)
-    axes.plot(offsets[shown_haar], haar[shown_haar], marker="x", markersize=4, **_HAAR)
+    axes.errorbar(offsets[shown], sectors[shown], bars, linestyle="none", label=labels[0], **_STATE)
+    axes.plot(
+        offsets[shown_haar], haar[shown_haar], marker="x", markersize=4, label=labels[1], **_HAAR
+    )
     axes.plot([0], [1], "s", markersize=8, fillstyle="none", color="#777777", label="Gaussian")
     axes.set(yscale="log", xlabel="sector $p - N$", ylabel="probability $q_p$", title="Sectors")
+    axes.locator_params(axis="x", integer=True)
     axes.legend(loc="lower center")
 
 

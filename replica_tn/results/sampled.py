@@ -113,8 +113,9 @@ class SampledTwirl(Shown):
         """The sectors with their error bars, beside those of Gaussian and Haar states."""
         from replica_tn.results import plots  # matplotlib loads slowly
 
-        haar = float_sectors(self._haar("haar" if reference is None else reference))
-        return plots.plot_sampled(self.sectors, self.sectors_error, haar)
+        reference = "haar" if reference is None else reference
+        haar = float_sectors(self._haar(reference))
+        return plots.plot_sampled(self.sectors, self.sectors_error, haar, HAAR_TITLES[reference])
 
     def _haar(self, reference: str) -> Weights:
         parity = checked_choice("reference", reference, REFERENCES) == "parity"

@@ -40,7 +40,7 @@ class Twirled(Average, Shown):
             [name, cell(values, key), cell(values["haar"], key)] for key, name in QUANTITIES.items()
         ]
         title = "after the twirl" if self.copies == 2 else "three copies (third order)"
-        notes = [f"Sizes count fermionic modes, one per qubit: the half chain is {n // 2} of {n}."]
+        notes = [f"Sizes count modes, two per electron site: the half chain is {n // 2} of {n}."]
         if "max_degree" in values:
             notes.append(f"A dash marks what needs weights beyond degree {values['max_degree']}.")
         if self.error_bound:
@@ -56,9 +56,10 @@ class Twirled(Average, Shown):
         """The Page curve and, for two copies, the sectors, beside the Gaussian and Haar ones."""
         from replica_tn.results import plots  # matplotlib loads slowly
 
-        parity, label = self._has_parity(reference), self._origin.label
+        parity = self._has_parity(reference)
+        labels = self._origin.label, HAAR_TITLES["parity" if parity else "haar"]
         curves = self.page_curve(), self._haar(parity).page_curve(), self._gaussian().page_curve()
-        return plots.plot_twirl(label, self.copies, curves, self._drawn_sectors(parity))
+        return plots.plot_twirl(labels, self.copies, curves, self._drawn_sectors(parity))
 
     @property
     def _cut_at(self) -> int | None:

@@ -20,14 +20,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from replica_tn.numerics.factoring import RANK_CUTOFF, svd
-from replica_tn.numerics.factoring import split as split
 from replica_tn.numerics.scaled import Array, Scaled, ldexp, strip_exponent
 from replica_tn.states.blocks import Block, Site, bond_dims, dense_tensors, overlaps
 from replica_tn.states.charges import Symmetry, find_blocks
-from replica_tn.states.isometries import left_canonicalise as left_canonicalise
-from replica_tn.states.isometries import left_isometries
-from replica_tn.states.isometries import same_ray as same_ray
-from replica_tn.states.isometries import transfer as transfer
+from replica_tn.states.isometries import left_isometries, transfer
 from replica_tn.states.unmixing import unmixed
 from replica_tn.support.threads import own_threads
 

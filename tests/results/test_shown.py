@@ -36,9 +36,14 @@ def test_the_command_line_shows_what_the_result_does(
     result, flags = CASES[command](), ["--reference", reference] if reference else []
     assert main([*command.split(), *flags, "--json", "--save", "kept"]) == 0
     assert json.loads(capsys.readouterr().out) == result.as_dict(reference)
-    for words in (command.split(), ["show", "kept"]):
-        assert main([*words, *flags]) == 0
+    for words in ([*command.split(), *flags], ["show", "kept"]):
+        assert main(words) == 0
         assert capsys.readouterr().out == f"{result.summary(reference)}\n"
+    assert main(["show", "kept", "--reference", "haar", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == result.as_dict("haar")
+    if "--max-degree" in command:
+        assert main(["show", "kept", "--plot", "kept.png"]) == 2
+        assert capsys.readouterr().out == ""
 
 
 def test_the_values_against_dense():
