@@ -127,9 +127,14 @@ def _fitting(
     for axes in layouts[: 2 if fitting else None]:
         if axes in fitting:
             break
-        if readings[axes][1] and not _read_as(tensors, axes, {2, 3, 4})[1]:
+        wide, problem = _read_as(tensors, axes, {2, 3, 4})
+        if readings[axes][1] and not problem:
             other = f". If the axes are in another order, {_GIVE_LAYOUT}" if fitting else ""
-            raise ValueError(f"reading the axes as {axes!r}, {readings[axes][1]}{other}")
+            doubt = f"reading the axes as {axes!r}, {readings[axes][1]}{other}"
+            if not fitting or all(tensor.shape[1] > 2 for tensor in wide):
+                raise ValueError(doubt)
+            warn(f"{doubt}. They are read as qubits, in the order {next(iter(fitting))!r}")
+            break
     if not fitting:
         axes = max(readings, key=lambda axes: len(readings[axes][0]))  # the nearest miss
         raise ValueError(f"{readings[axes][1]} (reading the axes in the order {axes!r})")

@@ -27,8 +27,12 @@ _ONE_SITE_FORM = re.compile(r"L*[KS]R*|CR*|L*C")  # on any other, UnfusedMPS end
 _TO_SZ = """\
     copy = driver.copy_mps(ket, tag="COPY")
     driver.align_mps_center(copy, ref=0)
-    ket_sz = driver.mps_change_to_sz(copy, tag="SZ", sz=spin)"""
+    ket_sz = driver.mps_change_to_sz(copy, tag=f"{ket.info.tag}-SZ{spin}", sz=spin)"""
 _WHICH_SZ = "where spin is 2 Sz of the component that you want: 0 for a singlet"
+_STALE = (
+    "block2 keeps only the newest MPS of each tag: give each state a tag of its own, or copy it "
+    "with rt.as_mps before making the next"
+)
 
 _Charge = tuple[int, ...]
 
@@ -41,15 +45,20 @@ def from_block2(mps: Any) -> Chain:
         for left, _, right, data in blocks:
             for bond, charge, size in ((site, left, len(data)), (site + 1, right, data.shape[1])):
                 if bonds[bond].setdefault(charge, size) != size:
+                    cause = (
+                        _STALE
+                        if comes_from(mps, "block2")
+                        else "For this form, pass block2's own MPS"
+                    )
                     raise ValueError(
-                        f"mismatched bonds: before site {bond}, in the charge {charge}. If this "
-                        "comes from MPSTools.from_block2, pass block2's own MPS instead"
+                        f"mismatched bonds: before site {bond}, in the charge {charge}. {cause}"
                     )
     dims = [sum(bond.values()) for bond in bonds]
     if (dims[0], dims[-1]) != (1, 1):
         raise ValueError(
-            "this block2 MPS has an open outer bond, as a spin multiplet has. Convert the SU(2) "
-            f"state with\n{_TO_SZ}\n{_WHICH_SZ}"
+            "this block2 MPS has an open outer bond, as a spin multiplet has. Find the SU(2) "
+            "state with singlet_embedding=True, the default of initialize_system, and convert it "
+            f"with\n{_TO_SZ}\n{_WHICH_SZ}"
         )
     dtype = np.result_type(float, *{block.data.dtype for blocks in sites for block in blocks})
     size = 16 * dtype.itemsize * sum(dims[j] * dims[j + 1] for j in range(len(sites)))
@@ -116,6 +125,8 @@ def _block(site: int, charges: Sequence[_Charge], data: Array) -> Block:
             f"site {site} has {data.shape[1]} state(s) with n = {n} and 2 Sz = {twos}, so it is no "
             "orbital of electrons"
         )
+    if left and right and (left[0] + n, left[1] + twos) != right[:2]:
+        raise ValueError(f"site {site} has a block that does not keep the charges. {_STALE}")
     return Block(left, ELECTRON_STATES.index(_STATES[n, twos]), right, data[:, 0])
 
 

@@ -120,6 +120,16 @@ def test_the_lines_that_convert_an_su2_state(counts, n_sweeps, tmp_path):
             rt.as_mps(driver.mps_change_to_sz(names["copy"], tag="ALL"))
 
 
+def test_a_state_whose_tag_was_used_again(tmp_path):
+    driver = new_driver(tmp_path, SymmetryTypes.SU2, (4, 2))
+    copy = driver.copy_mps(ground_state(driver), tag="COPY")
+    driver.align_mps_center(copy, ref=0)
+    first, second = (driver.mps_change_to_sz(copy, tag="SZ", sz=sz) for sz in (2, 0))
+    assert rt.faf(second) > 0
+    with pytest.raises(ValueError, match="a tag of its own"):
+        rt.faf(first)
+
+
 def test_several_roots(tmp_path):
     driver = new_driver(tmp_path)
     kets = ground_state(driver, nroots=2)

@@ -355,3 +355,10 @@ def test_qiskit_operators_are_not_read_as_arrays():
     for operator in (DensityMatrix.from_label("01"), Pauli("X" * 40)):
         with pytest.raises(TypeError, match="is not a state"):
             rt.as_mps(operator)
+
+
+def test_qubits_that_could_be_a_chain_with_one_electron_site_are_read_with_a_warning():
+    first, middle, last = arrays = random_arrays(3, [2, 4])
+    stored = [first[0], middle.transpose(1, 0, 2), last[..., 0].T]
+    with pytest.warns(UserWarning, match="electron_basis.*read as qubits, in the order 'plr'"):
+        assert_amplitudes(stored, dense.vector(arrays))
