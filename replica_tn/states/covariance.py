@@ -8,6 +8,7 @@ Each has only the blocks that the charge of its site allows.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
+_MOST_GROWTH = 1e3  # by how much the terms on a site may exceed the norm that they add up to
 _LOWER = np.array([[0.0, 0.0], [1.0, 0.0]])  # a
 _Z = np.diag([1.0, -1.0])
 
@@ -46,14 +48,16 @@ def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
     n, cut = len(chain), len(chain) // 2
     sites, symmetry = find_blocks(chain)
     require_memory(covariance_bytes(sites), "the covariance matrix", "Compress the state first.")
-    sites, _ = left_isometries(sites)
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
     sites = [
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
     ]
-    from_right = mirrored(sites)
-    lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-    rights = overlaps(from_right, from_right)
+    # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
+    if not (symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites))):
+        sites, _ = left_isometries(sites)
+        identities = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
+        plain = identities, overlaps(mirrored(sites), mirrored(sites))
+    (lefts, rights), from_right = plain, mirrored(sites)
     sweeps = (
         _half(sites[:cut], symmetry.codes, lefts, rights[::-1]),
         _half(from_right[: n - cut], symmetry.codes[::-1], rights, lefts[::-1]),
@@ -81,6 +85,24 @@ def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
     upper[np.arange(n), 0, np.arange(n), 1] = left_z + right_z[::-1]
     matrix = upper.reshape(2 * n, 2 * n)
     return matrix - matrix.T
+
+
+def _environments_in_a_good_gauge(
+    sites: Sequence[Site],
+) -> tuple[list[Environment], list[Environment]] | None:
+    """The normalised state's environments from both ends, unless the gauge would cost digits."""
+
+    def size(environment: Environment) -> float:
+        return math.hypot(*map(np.linalg.norm, environment.values()))
+
+    with np.errstate(all="ignore"):
+        lefts, rights = overlaps(sites, sites), overlaps(mirrored(sites), mirrored(sites))
+        norm = size(lefts[-1])
+        for site, left, right in zip(sites, lefts, rights[-2::-1], strict=False):
+            factors = size(left), size(right), max(np.abs(b.matrix).max() for b in site) ** 2
+            if not (min(factors) > 1e-50 and math.prod(factors) < _MOST_GROWTH * norm < 1e50):
+                return None
+    return [{key: part / norm for key, part in left.items()} for left in lefts], rights
 
 
 def antiflatness(matrix: Array, order: int = 1) -> float:

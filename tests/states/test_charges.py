@@ -5,8 +5,8 @@ import pytest
 
 import replica_tn as rt
 from replica_tn.readers.objects import read_chain
-from replica_tn.states import charges
-from replica_tn.states.blocks import bond_dims, dense_tensors
+from replica_tn.states import charges, covariance
+from replica_tn.states.blocks import bond_dims, dense_tensors, places
 from replica_tn.states.canonical import canonicalise, truncate
 from replica_tn.states.isometries import check_not_zero
 from tests import dense
@@ -151,3 +151,21 @@ def test_the_quick_check_refuses_only_a_state_that_cancels(scale):
         check_not_zero([scale * tensor for tensor in read_chain(state).tensors])
     with pytest.raises(ValueError, match="the state is zero"):
         check_not_zero([scale * tensor for tensor in read_chain(psi - psi).tensors])
+
+
+@pytest.mark.parametrize("condition", [1.0, 1e2, 1e5])
+def test_the_covariance_takes_the_gauge_as_it_is_only_if_that_costs_no_digits(
+    condition, monkeypatch
+):
+    state = canonicalise(charged_arrays(CHARGES["number"]))
+    arrays, rng = list(state.tensors), np.random.default_rng(0)
+    gauge = np.eye(len(arrays[4]), dtype=complex)
+    for place in places(bond_dims(state.sites)[4]).values():
+        dim = place.stop - place.start
+        first, second = (np.linalg.qr(normal(rng, (dim, dim)))[0] for _ in range(2))
+        gauge[place, place] = first * np.geomspace(1, condition, dim) @ second
+    arrays[3], arrays[4] = 3 * arrays[3] @ gauge, np.tensordot(np.linalg.inv(gauge), arrays[4], 1)
+    if condition == 1:
+        monkeypatch.setattr(covariance, "left_isometries", pytest.fail)
+    expected = dense.covariance(dense.vector(arrays))
+    np.testing.assert_allclose(rt.covariance_matrix(arrays), expected, atol=1e-14 * condition)
