@@ -58,8 +58,7 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
         yield from (offer(*found) for found in _lower_bond(tight, state, planner))
     if copies == 2:
         yield from (offer(*found) for found in _lower_degree(tight, planner))
-    # That is more than a thousand shots need.
-    if state and (size := covariance_bytes(state.sites) + 2000 * state.n_qubits) < free:
+    if state and (size := _one_copy_bytes(state)) < free:
         yield (
             "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
             "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "
@@ -116,3 +115,9 @@ def _largest(price: Callable[[int], Plan], low: int, high: int) -> tuple[int, Pl
         else:
             high = value - 1
     return best
+
+
+def _one_copy_bytes(state: CanonicalMPS) -> int:
+    """The dense tensors, the covariance matrix's work space, and a thousand shots."""
+    tensors = sum(tensor.nbytes for tensor in state.tensors)
+    return tensors + covariance_bytes(state.sites) + 2000 * state.n_qubits
