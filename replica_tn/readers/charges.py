@@ -1,14 +1,14 @@
-"""Where the blocks of an index with conserved charges lie in its dense form."""
+"""A site tensor that a library gives as blocks, labelled by charges of its own kind."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.blocks import block_places
 
 
 class Block(NamedTuple):
@@ -18,13 +18,6 @@ class Block(NamedTuple):
     state: int
     right: Any
     data: Array
-
-
-def block_places(sizes: Mapping[Any, int]) -> dict[Any, slice]:
-    """The range of each charge, given its dimension. The charges are in rising order."""
-    charges = sorted(sizes)
-    ends = itertools.accumulate(sizes[charge] for charge in charges)
-    return {q: slice(end - sizes[q], end) for q, end in zip(charges, ends, strict=True)}
 
 
 def dense_tensor(

@@ -10,8 +10,8 @@ has a definite one. Without any symmetry each bond is one sector, and a site is 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,11 +38,18 @@ def mirrored(sites: Sequence[Site]) -> list[Site]:
     return [[Block(b.right, b.s, b.left, b.matrix.T) for b in site] for site in reversed(sites)]
 
 
-def places(dims: Mapping[int, int]) -> dict[int, slice]:
-    """Where the sectors of a bond lie in its dense index: the even ones first."""
-    labels = sorted(dims, key=lambda label: (label % 2, label))
+def block_places(
+    dims: Mapping[Any, int], key: Callable[[Any], Any] | None = None
+) -> dict[Any, slice]:
+    """Where the sectors of an index lie in its dense form, in rising order or by ``key``."""
+    labels = sorted(dims, key=key)
     ends = itertools.accumulate(dims[label] for label in labels)
     return {label: slice(end - dims[label], end) for label, end in zip(labels, ends, strict=True)}
+
+
+def places(dims: Mapping[int, int]) -> dict[int, slice]:
+    """`block_places` for a bond of our own labels: the even sectors first."""
+    return block_places(dims, lambda label: (label % 2, label))
 
 
 def bond_dims(sites: Sequence[Site]) -> list[dict[int, int]]:

@@ -53,11 +53,13 @@ def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
     ]
     # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
-    if not (symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites))):
+    if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
+        (lefts, rights), from_right = plain, mirrored(sites)
+    else:
         sites, _ = left_isometries(sites)
-        identities = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-        plain = identities, overlaps(mirrored(sites), mirrored(sites))
-    (lefts, rights), from_right = plain, mirrored(sites)
+        from_right = mirrored(sites)
+        lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
+        rights = overlaps(from_right, from_right)
     sweeps = (
         _half(sites[:cut], symmetry.codes, lefts, rights[::-1]),
         _half(from_right[: n - cut], symmetry.codes[::-1], rights, lefts[::-1]),
@@ -96,7 +98,7 @@ def _environments_in_a_good_gauge(
         return math.hypot(*map(np.linalg.norm, environment.values()))
 
     with np.errstate(all="ignore"):
-        lefts, rights = overlaps(sites, sites), overlaps(mirrored(sites), mirrored(sites))
+        lefts, rights = (overlaps(chain, chain) for chain in (sites, mirrored(sites)))
         norm = size(lefts[-1])
         for site, left, right in zip(sites, lefts, rights[-2::-1], strict=False):
             factors = size(left), size(right), max(np.abs(b.matrix).max() for b in site) ** 2
