@@ -18,7 +18,7 @@ from replica_tn.results.two_copies import Twirl
 from replica_tn.sources.base import Source
 from replica_tn.sources.kinds import read_source
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.canonical import truncate
+from replica_tn.states.compression import truncate
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor

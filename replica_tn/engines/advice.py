@@ -12,7 +12,8 @@ from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import NoMPSError
 from replica_tn.sources.ensemble import EnsembleSource
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.canonical import CanonicalMPS, blank_truncation, truncate
+from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.compression import blank_truncation, truncate
 from replica_tn.states.covariance import covariance_bytes
 from replica_tn.support.memory import format_bytes, format_count, memory_budget
 

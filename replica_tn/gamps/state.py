@@ -16,8 +16,9 @@ from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import read_chain
-from replica_tn.states.canonical import canonicalise, truncate
+from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import Chain, build_mps, from_vector, to_vector
+from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance
 from replica_tn.states.isometries import left_canonicalise
 from replica_tn.states.rotated import RotatedState

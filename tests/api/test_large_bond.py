@@ -97,7 +97,8 @@ def test_sampling_refuses_what_it_cannot_resolve():
 @pytest.mark.parametrize("parity", [False, True])
 @pytest.mark.parametrize("max_bond", [1, 2, 3])
 def test_max_bond_reports_the_fidelity_and_a_bound_that_holds(max_bond, parity):
-    from replica_tn.states.canonical import canonicalise, truncate
+    from replica_tn.states.canonical import canonicalise
+    from replica_tn.states.compression import truncate
 
     arrays = [a * 0.5 ** np.arange(a.shape[2]) for a in random_arrays(5, 4, parity=parity)]
     psi = dense.unit(dense.vector(arrays))

@@ -7,7 +7,8 @@ import replica_tn as rt
 from replica_tn.readers.objects import read_chain
 from replica_tn.states import charges, covariance
 from replica_tn.states.blocks import bond_dims, dense_tensors, places
-from replica_tn.states.canonical import canonicalise, truncate
+from replica_tn.states.canonical import canonicalise
+from replica_tn.states.compression import truncate
 from replica_tn.states.isometries import check_not_zero
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal, random_arrays

@@ -1,0 +1,42 @@
+"""A state at a lower bond dimension."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from replica_tn.states.blocks import dense_tensors, overlaps
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.states.isometries import left_isometries
+from replica_tn.states.schmidt import largest_values, schmidt_sweep
+from replica_tn.support.threads import own_threads
+
+
+@own_threads()
+def truncate(state: CanonicalMPS, max_bond: int) -> tuple[CanonicalMPS, float]:
+    """Keep the ``max_bond`` largest Schmidt values at each bond, and the state's symmetries.
+
+    Returns the new state and its fidelity |⟨old|new⟩|².
+    """
+    if state.bond_dim <= max_bond:
+        return state, 1.0
+    sites, _ = left_isometries(state.sites)
+    found = schmidt_sweep(
+        sites, state.has_parity, state.is_real, state.has_parity, np.inf, max_bond
+    )
+    assert found is not None
+    (overlap,) = overlaps(state.sites, found[0])[-1].values()
+    # Kept below one by the round-off, so that a bound that follows from it holds.
+    fidelity = min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * state.n_qubits)
+    return canonicalise(dense_tensors(found[0])), fidelity
+
+
+def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:
+    """No state, but blocks of about the shapes that `truncate` gives: enough for a price."""
+    spectra = tuple(largest_values(bond, max_bond) for bond in state.spectra)
+    sites = (
+        [b._replace(matrix=b.matrix[: len(left[b.left]), : len(right[b.right])]) for b in site]
+        for site, (left, right) in zip(state.sites, pairwise(spectra), strict=True)
+    )
+    return CanonicalMPS(tuple(sites), spectra, state.symmetry)
