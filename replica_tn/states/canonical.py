@@ -99,7 +99,7 @@ class CanonicalMPS:
 @own_threads()  # LAPACK is faster on one thread at these sizes
 def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
     """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
-    sites, shown = find_blocks(tensors)
+    sites, shown = find_blocks(tensors, always=True)
     sites, _ = left_isometries(sites)
     is_real = not any(np.iscomplexobj(block.matrix) for site in sites for block in site)
     for parity, real in product((True, False), repeat=2):

@@ -31,20 +31,22 @@ class Symmetry:
     has_parity: bool = False
 
 
-def find_blocks(tensors: Sequence[Array]) -> tuple[list[Site], Symmetry]:
-    """Cut tensors [left, physical, right] into the smallest blocks that save time.
+def find_blocks(tensors: Sequence[Array], always: bool = False) -> tuple[list[Site], Symmetry]:
+    """Cut tensors [left, physical, right] into the smallest blocks that save time at χ³.
 
-    Bond states that lead nowhere are dropped on the way.
+    With ``always``, the blocks of charges are kept at any size. Dead bond states are dropped.
     """
     none = Symmetry((0,) * len(tensors))
     dense_cost = sum(tensor.size * min(tensor.shape[::2]) for tensor in tensors) // 2
-    if dense_cost >= 4 * len(tensors) * _BLOCK_COST and (patterns := _patterns(tensors)):
+    may_pay = always or dense_cost >= 4 * len(tensors) * _BLOCK_COST
+    if may_pay and (patterns := _patterns(tensors)):
         for found in dict.fromkeys([_conserved(patterns), none]):
             with_parity = replace(found, has_parity=True)
             sites = _cut(tensors, patterns, with_parity)
             symmetry = with_parity if sites else found
             sites = sites or ([] if found == none else _cut(tensors, patterns, found))
-            if sites and dense_cost >= sum(map(len, sites)) * _BLOCK_COST:
+            pays = dense_cost >= sum(map(len, sites)) * _BLOCK_COST
+            if sites and (pays or (always and symmetry.n_charges)):
                 return sites, symmetry
     return [[Block(0, s, 0, tensor[:, s]) for s in (0, 1)] for tensor in tensors], none
 
