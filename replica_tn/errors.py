@@ -21,7 +21,7 @@ class TooLargeError(MemoryError):
 
 
 class AccuracyWarning(RuntimeWarning):
-    """Round-off has cost a result more digits than the documentation promises."""
+    """A result has fewer digits than the documentation promises, or than ``tolerance`` asked."""
 
 
 class TruncationWarning(UserWarning):

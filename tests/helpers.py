@@ -28,6 +28,12 @@ def random_arrays(n, bonds, seed=0, real=False, parity=False):
     return arrays
 
 
+def decaying_arrays(n, bond, power, seed=0, real=False, parity=False):
+    """Random tensors whose Schmidt values fall as a ``power``, roughly as in a ground state."""
+    arrays = random_arrays(n, bond, seed, real, parity)
+    return [array * (1.0 + np.arange(array.shape[2]) // 2) ** -power for array in arrays]
+
+
 def sampled_vector(ensemble, seed):
     """The amplitudes of ``ensemble.sample(seed)``, without the cost of a quimb MPS."""
     return dense.vector(sample_chain(ensemble, seed).tensors)

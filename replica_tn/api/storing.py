@@ -2,6 +2,7 @@
 
 Version 1 is an ``.npz``: the version under ``replica_tn_result``, JSON text under ``header``, and
 the arrays of the result's `Record`. An integer past 64 bits stands in the JSON as {"hex": "0x…"}.
+Version 2 adds a twirl's ladder and its errors, and is written only for a twirl that has them.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
 from replica_tn.support.atomic import atomic_write, checked_path
 
-RESULT_VERSION = 1
+RESULT_VERSION = 2
 
 Storable = Twirl | ThreeCopyTwirl | SampledTwirl | GAMPS
 
@@ -49,9 +50,9 @@ def save_with(result: Storable, path: str | os.PathLike[str], more: dict[str, An
             f"rt.save takes a twirl, a sampled twirl or a GAMPS, and then the path, not a "
             f"{type(result).__name__}. For an MPS there is rt.save_mps."
         )
-    values, arrays = codec.pack(result)
+    values, arrays, version = codec.pack(result)
     header = json.dumps(_with_hex({"kind": codec.kind, **values, **more}), allow_nan=False)
-    everything: dict[str, Any] = {RESULT_KEY: RESULT_VERSION, "header": header.encode(), **arrays}
+    everything: dict[str, Any] = {RESULT_KEY: version, "header": header.encode(), **arrays}
     with atomic_write(checked_path(path)) as file:
         np.savez(file, **everything)
 
@@ -74,12 +75,13 @@ def load_with_header(file: Path, allowance: Allowance) -> tuple[Storable, dict[s
         )
     with naming(file), zipfile.ZipFile(file) as opened:
         archive = Archive(opened, allowance)
-        check_version(archive[RESULT_KEY], RESULT_VERSION)
+        version = 1 if np.array_equal(archive[RESULT_KEY], 1) else RESULT_VERSION
+        check_version(archive[RESULT_KEY], version)
         arrays = {key: archive[key] for key in archive.members}
         values = json.loads(arrays["header"].item(), object_hook=_from_hex)
         codecs = {codec.kind: codec for codec in _CODECS}
         codec = codecs[checked_choice("the kind of result", values["kind"], codecs)]
-        result: Storable = codec.unpack(Record(values, arrays))
+        result: Storable = codec.unpack(Record(values, arrays, version))
     return result, values
 
 

@@ -11,13 +11,16 @@ from replica_tn.commutant.overlaps import MAX_TRIPLE_QUBITS
 from replica_tn.commutant.pairing import checked_max_degree
 from replica_tn.engines.advice import advised
 from replica_tn.engines.base import Engine, Output, Plan, Request, require
+from replica_tn.engines.ladder import climb
 from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
-from replica_tn.errors import TooLargeError, checked_choice, checked_int
+from replica_tn.engines.rungs import Rungs
+from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
-from replica_tn.sources.base import Source
+from replica_tn.sources.base import NoMPSError, Source
 from replica_tn.sources.kinds import read_source
 from replica_tn.sources.mps import MPSSource
+from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.compression import truncate
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import memory_budget
@@ -34,6 +37,7 @@ def twirl(
     optimize: Any = ...,
     max_degree: int | None = ...,
     max_bond: int | None = ...,
+    tolerance: float | None = ...,
     copies: Literal[2] = ...,
     memory_limit: float | str | None = ...,
     progress: bool | None = ...,
@@ -47,6 +51,7 @@ def twirl(
     optimize: Any = ...,
     max_degree: int | None = ...,
     max_bond: int | None = ...,
+    tolerance: float | None = ...,
     copies: Literal[3],
     memory_limit: float | str | None = ...,
     progress: bool | None = ...,
@@ -60,6 +65,7 @@ def twirl(
     optimize: Any = ...,
     max_degree: int | None = ...,
     max_bond: int | None = ...,
+    tolerance: float | None = ...,
     copies: int,
     memory_limit: float | str | None = ...,
     progress: bool | None = ...,
@@ -72,6 +78,7 @@ def twirl(
     optimize: Any = None,
     max_degree: int | None = None,
     max_bond: int | None = None,
+    tolerance: float | None = None,
     copies: int = 2,
     memory_limit: float | str | None = None,
     progress: bool | None = None,
@@ -87,6 +94,10 @@ def twirl(
         optimize: the order for the network: a preset, an optimizer, a path or a tree.
         max_degree: compute only w_0…w_max_degree, in less time. What needs more raises an error.
         max_bond: compress the state first. The result gives the fidelity and an error bound.
+            With ``tolerance``, it is the highest bond dimension to try.
+        tolerance: twirl ever finer compressions and extrapolate, until the estimated error of the
+            Page curve, the log2 IPR and the log2 frame potential is below this many bits. If
+            memory or Ctrl-C ends that first, the best result comes back with a warning.
         copies: k, which is 2 or 3.
         memory_limit: bytes, or a size such as ``"4GB"``. The network is sliced to stay below it.
             The default is 80% of the free memory.
@@ -100,9 +111,13 @@ def twirl(
         MemoryError: before allocating, if the job cannot fit.
     """
     executor = checked_executor(executor)
-    original, request = _request(
-        source, method, optimize, max_degree, max_bond, copies, memory_limit
+    original, request, rungs = _request(
+        source, method, optimize, max_degree, max_bond, tolerance, copies, memory_limit
     )
+    if rungs:
+        method, weights, bound, ladder = climb(rungs, progress, executor)
+        facts = original.reference, ladder.rungs[-1].fidelity, bound, original.origin()
+        return Twirl(original.n_qubits, method, request.max_degree, weights, *facts, ladder)
 
     def run(engines: Sequence[Engine[Output]]) -> tuple[str, Output]:
         job = cheapest(engines, request)
@@ -128,11 +143,19 @@ def plan(
     optimize: Any = None,
     max_degree: int | None = None,
     max_bond: int | None = None,
+    tolerance: float | None = None,
     copies: int = 2,
     memory_limit: float | str | None = None,
 ) -> Plan:
-    """The method, flops and peak memory of `twirl` with these arguments, without running it."""
-    _, request = _request(source, method, optimize, max_degree, max_bond, copies, memory_limit)
+    """The method, flops and peak memory of `twirl` with these arguments, without running it.
+
+    With ``tolerance`` that is a forecast, since only the rungs themselves show when to stop.
+    """
+    _, request, rungs = _request(
+        source, method, optimize, max_degree, max_bond, tolerance, copies, memory_limit
+    )
+    if rungs:
+        return rungs.forecast()[0]
     engines: Sequence[Engine[object]] = TWO_COPIES if copies == 2 else THREE_COPIES
     return advised(cheapest(engines, request).plan, request, engines, copies)
 
@@ -143,14 +166,19 @@ def _request(
     optimize: Any,
     max_degree: int | None,
     max_bond: int | None,
+    tolerance: float | None,
     copies: int,
     memory_limit: float | str | None,
-) -> tuple[Source, Request]:
-    """The source as it was given, and the checked arguments."""
+) -> tuple[Source, Request, Rungs | None]:
+    """The source as it was given, the checked arguments, and the rungs if there is a ladder."""
     copies = checked_int("copies", copies, 2, 3)
     method = checked_choice("method", method, METHODS)
     if optimize is not None and method == "sweep":
         raise ValueError("optimize chooses the order of method='network'; the sweep has its own")
+    if max_bond is not None:
+        max_bond = checked_int("max_bond", max_bond, 1)
+    if tolerance is not None:
+        tolerance = _checked_tolerance(tolerance, copies)
     budget, read = memory_budget(memory_limit), read_source(unrotated(source))
     n, degree = read.n_qubits, checked_max_degree(max_degree, read.n_qubits)
     if copies == 3 and degree < 2 * n:
@@ -160,8 +188,32 @@ def _request(
     if copies == 3 and n > MAX_TRIPLE_QUBITS:
         raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
     request = Request(read, method if optimize is None else "network", optimize, degree, budget)
+    if tolerance is not None and (state := _compressible(request, max_bond)):
+        rungs = Rungs(request, state, tolerance, max_bond)
+        if not rungs.obstacle(rungs.first()):  # or else it is refused like any other twirl
+            return read, request, rungs
     if max_bond is None:
-        return read, request
-    max_bond = checked_int("max_bond", max_bond, 1)
+        return read, request, None
     state, fidelity = truncate(read.to_mps(budget), max_bond)
-    return read, replace(request, source=MPSSource(state), fidelity=fidelity)
+    return read, replace(request, source=MPSSource(state), fidelity=fidelity), None
+
+
+def _checked_tolerance(tolerance: object, copies: int) -> float:
+    if (bits := checked_positive("tolerance", tolerance)) == math.inf:
+        raise ValueError("tolerance must be a finite number of bits, such as 1e-4, not inf")
+    if copies == 3:
+        raise ValueError("tolerance is only for two copies: three take max_bond")
+    return bits
+
+
+def _compressible(request: Request, max_bond: int | None) -> CanonicalMPS | None:
+    """The source as an MPS. What has none, such as an ensemble, can only be twirled exactly."""
+    try:
+        state = request.source.to_mps(request.budget)
+    except (NoMPSError, TooLargeError):
+        if max_bond is None:
+            return None
+        raise
+    if request.max_degree < 2:
+        raise ValueError("tolerance extrapolates in the FAF, so it needs max_degree of at least 2")
+    return state

@@ -66,6 +66,8 @@ def run(arguments: Namespace) -> None:
         print(text)
     for path in () if arguments.json else filter(None, (target, picture)):
         print(f"\nSaved {path}")
+    if report.was_interrupted:
+        raise KeyboardInterrupt
 
 
 def _save(report: Report, arguments: Namespace) -> None:
@@ -92,7 +94,7 @@ def demo(arguments: Namespace) -> Report:
 
 def twirl(arguments: Namespace) -> Report:
     """Exactly, or by one of the routes past the exact limit."""
-    exact_only = ("max_bond", "max_degree", "plan", "memory_limit", "method", "copies")
+    exact_only = ("tolerance", "max_bond", "max_degree", "plan", "memory_limit", "method", "copies")
     if arguments.shots:
         _refuse_beside(arguments, "--shots", *exact_only)
     elif arguments.seed is not None:
@@ -102,14 +104,22 @@ def twirl(arguments: Namespace) -> Report:
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
     state, reference = _load(arguments), arguments.reference or "haar"
-    options = _twirl_options(arguments) | {"max_bond": arguments.max_bond}
+    options = _twirl_options(arguments) | {
+        "max_bond": arguments.max_bond,
+        "tolerance": arguments.tolerance,
+    }
     if arguments.plan:
         return reports.plan_report(rt.plan(state, **options))
     if arguments.faf_only:
         return reports.faf_report(state, arguments.faf_order or 1, reference)
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
-            return reports.result_report(rt.twirl(state, executor=client, **options), reference)
+            result = rt.twirl(state, executor=client, **options)
+            ladder = result.ladder if isinstance(result, rt.Twirl) else None
+            was_interrupted = ladder is not None and ladder.end == "interrupted"
+            return reports.result_report(result, reference)._replace(
+                was_interrupted=was_interrupted
+            )
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
     return reports.result_report(sampled, reference)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import math
+from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -63,7 +65,18 @@ def build_parser() -> argparse.ArgumentParser:
     add, sub = command("twirl", "twirl a stored state")
     _add_file(add)
     _add_twirl_options(add)
-    add("--max-bond", type=_integer("max_bond"), metavar="CHI", help="compress the state first")
+    add(
+        "--tolerance",
+        type=_typed(_tolerance),
+        metavar="BITS",
+        help="for a large state: compress and extrapolate to this estimated error, such as 1e-4",
+    )
+    add(
+        "--max-bond",
+        type=_integer("max_bond"),
+        metavar="CHI",
+        help="compress the state first; with --tolerance, the highest bond dimension to try",
+    )
     route = sub.add_mutually_exclusive_group().add_argument
     route("--shots", type=_integer("shots", low=2), help="estimate from this many Bell samples")
     route(
@@ -128,6 +141,13 @@ def _add_file(add: Any, **options: Any) -> None:
     )
     add("--orbitals", type=_integer("n_orbitals"), metavar="N", help="of a saved CI vector")
     add("--electrons", type=_typed(_electrons), metavar="UP,DOWN", help="of a saved CI vector")
+
+
+def _tolerance(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise ValueError(f"tolerance must be a positive number of bits, such as 1e-4, not {text!r}")
 
 
 def _electrons(text: str) -> int | tuple[int, ...]:

@@ -42,6 +42,7 @@ class Report(NamedTuple):
     text: Callable[[], str]
     draw: Callable[[], Figure] | None = None
     result: Storable | None = None
+    was_interrupted: bool = False
 
 
 def result_report(result: Twirl | ThreeCopyTwirl | SampledTwirl, reference: str | None) -> Report:

@@ -39,4 +39,5 @@ def cyclic_weights(n_qubits: int, overlaps: Overlaps) -> FloatWeights:
     a, b, c = simplex.counts
     roots, signs = simplex.root_multinomials(), 1 - 2 * ((a // 2 + b // 2 + c // 2) % 2)
     terms = (signs * overlaps.values.real, overlaps.errors)
-    return FloatWeights(n_qubits, *(Scaled.of(np.bincount(a + b + c, roots * t)) for t in terms))
+    values, errors = (Scaled.of(np.bincount(a + b + c, roots * t)) for t in terms)
+    return FloatWeights(n_qubits, values, errors)

@@ -1,17 +1,22 @@
 """The Majorana weights w_n = Σ_{|S|=n} |⟨γ_S⟩|², which hold the whole two-copy twirl.
 
 Everything that is derived from them is computed in ball arithmetic, whether they are known
-exactly (an ensemble) or as floats (a state).
+exactly (an ensemble) or as floats (a state). Extrapolated weights come with *alternatives*: other
+weights that the evidence allows. How far a quantity moves among them is its error.
 """
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
+import numpy as np
 from flint import arb
 
 from replica_tn.commutant.sectors import sectors_from_weights
@@ -21,10 +26,11 @@ from replica_tn.numerics.balls import (
     binomials,
     power_of_two,
     precision,
+    rounding_errors,
     scaled_to_balls,
     settle,
 )
-from replica_tn.numerics.scaled import Scaled
+from replica_tn.numerics.scaled import Array, Scaled
 
 MAX_DEGREE = 60_000
 """The highest degree that is computed for an ensemble: all weights of 30,000 qubits."""
@@ -40,10 +46,23 @@ def check_degree(degree: int) -> None:
         )
 
 
+class Alternative(NamedTuple):
+    """Other weights. ``factor`` times the change that they make to a quantity adds to its error."""
+
+    factor: float
+    weights: FloatWeights
+
+    @classmethod
+    def of(cls, factor: float, n_qubits: int, values: Scaled) -> Alternative:
+        """It has no round-off of its own: the best weights carry that."""
+        return cls(factor, FloatWeights(n_qubits, values, Scaled.of(0 * values.mantissa)))
+
+
 class Weights(ABC):
     """A source of weights."""
 
     n_qubits: int
+    alternatives: tuple[Alternative, ...] = ()
 
     @abstractmethod
     def up_to(self, degree: int) -> list[arb]:
@@ -52,6 +71,20 @@ class Weights(ABC):
     def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         """Run ``compute``, which reads these weights, at the precision that it needs."""
         return settle(compute, DEFAULT_BITS, 1200 + 2 * min(self.n_qubits, MAX_DEGREE))
+
+    def errors(self, compute: Callable[[Weights], Sequence[arb]]) -> Array:
+        """The error of any function of the weights: its round-off, and its changes in quadrature.
+
+        It is infinite where the function is not defined for some alternative.
+        """
+        values = self.evaluate(lambda: compute(self))
+
+        def change(other: Weights) -> list[float]:
+            balls = other.evaluate(lambda: [*map(operator.sub, compute(other), values)])
+            return [float(ball) if ball.is_finite() else math.inf for ball in balls]
+
+        changes = [factor * np.array(change(other)) for factor, other in self.alternatives]
+        return np.asarray(rounding_errors(values) + functools.reduce(np.hypot, changes, 0.0))
 
     def sectors(self) -> list[arb]:
         """q_0…q_2N at the current precision."""
@@ -69,6 +102,7 @@ class FloatWeights(Weights):
     n_qubits: int
     values: Scaled
     round_off: Scaled
+    alternatives: tuple[Alternative, ...] = ()
 
     def up_to(self, degree: int) -> list[arb]:
         values, errors = (

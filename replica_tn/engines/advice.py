@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from replica_tn.engines.base import Engine, Plan, Request
 from replica_tn.engines.planner import cheapest
+from replica_tn.engines.rungs import Rungs
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import NoMPSError
@@ -34,8 +35,9 @@ def advised(plan: Plan, request: Request, engines: Sequence[Engine[object]], cop
 def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> Iterator[str]:
     free = int(_HEADROOM * memory_budget())
     limit = format_bytes(int(refused.peak_memory * 1.01)).replace(" ", "")
+    more_memory = []
     if refused.peak_memory < free and planner(replace(request, budget=free)).fits:
-        yield f"memory_limit={limit!r} (--memory-limit {limit}) fits in the free memory"
+        more_memory = [f"memory_limit={limit!r} (--memory-limit {limit}) fits in the free memory"]
     tight = replace(request, budget=int(_HEADROOM * request.budget), method="auto", optimize=None)
     default = "" if request.method == "auto" else "With the default method and order, "
 
@@ -44,18 +46,23 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
         return f"{default}{change} fits in {cost}{effect}"
 
     if default and (plan := planner(tight)).fits:
-        yield offer("it", plan)
+        yield from (*more_memory, offer("it", plan))
         return
     source, state = request.source, None
     if isinstance(source, EnsembleSource):
+        yield from more_memory
         yield from (offer(*found) for found in _fewer_qubits(tight, source.ensemble, planner))
     else:
         try:
             state = source.to_mps(tight.budget)
         except (TooLargeError, NoMPSError) as error:
+            yield from more_memory
             yield f"Every other route needs an MPS, and {str(error).rstrip('.')}"
             return
         tight = replace(tight, source=MPSSource(state))
+        if copies == 2 and request.max_degree >= 2:
+            yield from (offer(*found) for found in _tolerance(tight, state))
+        yield from more_memory
         yield from (offer(*found) for found in _lower_bond(tight, state, planner))
     if copies == 2:
         yield from (offer(*found) for found in _lower_degree(tight, planner))
@@ -65,6 +72,20 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
             "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "
             f"about {format_bytes(size)}"
         )
+
+
+def _tolerance(request: Request, state: CanonicalMPS) -> Iterator[tuple[str, Plan, str]]:
+    """1e-4, or what the rungs that fit are likely to reach."""
+    plan, error = Rungs(request, state, 1e-4).forecast()
+    if not plan.fits:
+        return
+    digits = next((digits for digits in (4, 3, 2) if error <= 10.0**-digits), None)
+    effect = ", by a forecast, and gives every quantity with its estimated error in bits"
+    if digits is None:
+        digits, effect = 2, f"{effect}, though that is likely to stay above the tolerance"
+    elif digits < 4:
+        plan, _ = Rungs(request, state, 10.0**-digits).forecast()
+    yield f"tolerance=1e-{digits} (--tolerance 1e-{digits})", plan, effect
 
 
 def _lower_bond(

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 
 from replica_tn.errors import FloatRangeError
-from replica_tn.numerics.scaled import Scaled
+from replica_tn.numerics.scaled import Array, Scaled
 
 SETTLED_BITS = 56
 """A ball is settled once this many bits are certain: a few more than float64 holds."""
@@ -104,3 +104,8 @@ def to_float(ball: arb, what: str, instead: str) -> float:
         size = int(exponent) + int(mantissa).bit_length()
         raise FloatRangeError(f"{what} is about 2^{size}, outside float64: use {instead}")
     return value
+
+
+def rounding_errors(balls: Sequence[arb]) -> Array:
+    """How far each ball's value may be from its float: the radius, and the rounding itself."""
+    return np.array([float(ball.rad()) + float(abs(ball.mid() - float(ball))) for ball in balls])

@@ -30,18 +30,7 @@ class Average(ABC):
 
     def log2_expect(self, operator: BoundaryOperator) -> float:
         """log2 of `expect`, also for values outside float64."""
-        check_operator(operator, self.copies)
-
-        def compute() -> list[arb]:
-            value = self._average(operator)
-            return [value, log2(value) if value > 0 else arb(0)]
-
-        value, logarithm = self._evaluate(compute)
-        if not value > 0:
-            raise ValueError(
-                f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
-                "round-off, so it has no logarithm: use expect"
-            )
+        value, logarithm = self._with_logarithm(operator)
         _warn_of_round_off(value, repr(operator))
         return float(logarithm)
 
@@ -66,6 +55,21 @@ class Average(ABC):
     def _value(self, operator: BoundaryOperator) -> arb:
         check_operator(operator, self.copies)
         return self._evaluate(lambda: [self._average(operator)])[0]
+
+    def _with_logarithm(self, operator: BoundaryOperator) -> tuple[arb, arb]:
+        check_operator(operator, self.copies)
+
+        def compute() -> list[arb]:
+            value = self._average(operator)
+            return [value, log2(value) if value > 0 else arb(0)]
+
+        value, logarithm = self._evaluate(compute)
+        if not value > 0:
+            raise ValueError(
+                f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
+                "round-off, so it has no logarithm: use expect"
+            )
+        return value, logarithm
 
     def _has_parity(self, reference: str | None) -> bool:
         name = self.reference if reference is None else reference

@@ -49,11 +49,16 @@ def plot_twirl(
     copies: int,
     curves: Sequence[Array],
     sectors: tuple[Array, Array] | None,
+    errors: tuple[float, Array, Array] | None,
 ) -> Figure:
-    """The Page curves of a state, of Haar and of Gaussian states; and its and Haar's sectors."""
+    """The Page curves of a state, of Haar and of Gaussian states; and its and Haar's sectors.
+
+    ``errors`` are a tolerance, and the estimated errors of the state's curve and sectors.
+    """
     own, haar, gaussian = curves
-    figure = _Figure(figsize=(9 if sectors else 5, 3.4), layout="constrained")
-    page = figure.add_subplot(1, 2 if sectors else 1, 1)
+    n_panels = 1 + bool(sectors) + bool(errors)
+    figure = _Figure(figsize=(1 + 4 * n_panels, 3.4), layout="constrained")
+    page = figure.add_subplot(1, n_panels, 1)
     page.plot(own, label=labels[0], markevery=max(1, (len(own) - 1) // 40), **_STATE)
     page.plot(haar, label=labels[1], **_HAAR)
     page.plot(gaussian, **_GAUSSIAN)
@@ -62,8 +67,23 @@ def plot_twirl(
     page.locator_params(axis="x", integer=True)
     page.legend(loc="lower center")
     if sectors:
-        _draw_sectors(figure.add_subplot(1, 2, 2), sectors[0], None, sectors[1], labels)
+        bars = errors[2] if errors else None
+        _draw_sectors(figure.add_subplot(1, n_panels, 2), sectors[0], bars, sectors[1], labels)
+    if errors:
+        band = own - errors[1], own + errors[1]
+        page.fill_between(range(len(own)), *band, color=_STATE["color"], alpha=0.2, linewidth=0)
+        _draw_errors(figure.add_subplot(1, n_panels, n_panels), *errors[:2])
     return figure
+
+
+def _draw_errors(axes: Axes, tolerance: float, errors: Array) -> None:
+    """On a scale of their own, since they are usually thinner than the curve."""
+    axes.plot(errors, label="estimated error", markevery=max(1, len(errors) // 40), **_STATE)
+    axes.axhline(tolerance, color="#777777", linestyle=":", label="tolerance")
+    axes.set(xlabel="block size $m$", ylabel="bits", title="Error of the Page curve", ylim=0)
+    axes.ticklabel_format(axis="y", scilimits=(-2, 3))
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(loc="lower center")
 
 
 def plot_sampled(sectors: Array, errors: Array, haar: Array, haar_label: str) -> Figure:

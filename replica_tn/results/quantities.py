@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 from replica_tn.support.tables import number
@@ -20,6 +21,15 @@ QUANTITIES = {
 """Each one's key, and its name in a table."""
 
 HAAR_TITLES = {"haar": "Haar", "parity": "Haar, fixed parity"}
+
+
+def estimated_cell(values: Mapping[str, float | None], key: str) -> str:
+    """A quantity with its error, down to the error's second digit."""
+    value, error = values[key], values[f"{key}_error"]
+    if value is None or not error:
+        return number(value)
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12)
+    return f"{value:.{decimals}f} ± {error:.1e}"
 
 
 def cell(values: Mapping[str, float | None], key: str, digits: int = 12) -> str:

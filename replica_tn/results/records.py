@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb
 
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
-from replica_tn.commutant.weights import FloatWeights
+from replica_tn.commutant.weights import Alternative, FloatWeights
+from replica_tn.engines.ladder import ENDS, Ladder, Rung
 from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
 from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.errors import checked_int
+from replica_tn.errors import checked_choice, checked_int, checked_positive
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.readers.limits import DamagedError
 from replica_tn.results.sampled import SampledTwirl
@@ -27,10 +28,11 @@ Result = TypeVar("Result")
 
 
 class Record(NamedTuple):
-    """``values`` can be written as JSON."""
+    """``values`` can be written as JSON. ``version`` is the oldest format that can hold it."""
 
     values: dict[str, Any]
     arrays: Mapping[str, Array]
+    version: int = 1
 
     def array(self, name: str, length: int, kinds: str = "f") -> Array:
         """A vector of finite numbers, of one of NumPy's ``kinds``."""
@@ -71,12 +73,17 @@ def _pack_twirl(twirl: Twirl) -> Record:
     values, weights = _fields(twirl, (*_SHARED, "max_degree")), twirl._source
     arrays: dict[str, Array] = {}
     if isinstance(weights, FloatWeights):
-        for name, part in (("weights", weights.values), ("round_off", weights.round_off)):
+        parts = {"weights": weights.values, "round_off": weights.round_off}
+        parts |= {f"alternative{i}": a.weights.values for i, a in enumerate(weights.alternatives)}
+        for name, part in parts.items():
             arrays |= {f"{name}_mantissa": part.mantissa, f"{name}_exponent": part.exponent}
     elif isinstance(weights, TransferWeights):  # what has been computed so far, by precision
         known = list(weights.known.items())
         values["balls"] = {str(bits): [*map(_ball_text, balls)] for bits, balls in known}
-    return Record(values, arrays)
+    if not twirl.ladder:
+        return Record(values, arrays)
+    values |= {"ladder": asdict(twirl.ladder), "factors": [a.factor for a in weights.alternatives]}
+    return Record(values, arrays, version=2)  # a reader of version 1 would drop the errors
 
 
 def _unpack_twirl(record: Record) -> Twirl:
@@ -89,12 +96,27 @@ def _unpack_twirl(record: Record) -> Twirl:
         return Scaled(record.array(f"{name}_mantissa", size), exponent)
 
     if arguments["method"] != "transfer":
-        return Twirl(_source=FloatWeights(n, scaled("weights"), scaled("round_off")), **arguments)
+        floats = FloatWeights(n, scaled("weights"), scaled("round_off"))
+        if record.version == 1:
+            return Twirl(_source=floats, **arguments)
+        alternatives = tuple(
+            Alternative.of(checked_positive("a factor", factor), n, scaled(f"alternative{i}"))
+            for i, factor in enumerate(record.values["factors"])
+        )
+        ladder = _ladder(**record.values["ladder"])
+        if not ladder.rungs or (arguments["error_bound"] and not alternatives):
+            raise DamagedError("its ladder has no rungs, or no errors")
+        return Twirl(_source=replace(floats, alternatives=alternatives), ladder=ladder, **arguments)
     weights = ensemble_weights(RandomMPS(n, facts["bond_dim"], facts["parity"]), progress=None)
     if isinstance(weights, TransferWeights):
         for bits, texts in record.values["balls"].items():
             weights.known[int(bits)] = [*map(_ball, texts)]
     return Twirl(_source=weights, **arguments)
+
+
+def _ladder(tolerance: float, rungs: Sequence[Sequence[Any]], end: str) -> Ladder:
+    tolerance, end = checked_positive("tolerance", tolerance), checked_choice("end", end, ENDS)
+    return Ladder(tolerance, tuple(Rung(*rung) for rung in rungs), end)
 
 
 def _ball_text(ball: arb) -> str:

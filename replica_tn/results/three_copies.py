@@ -19,7 +19,7 @@ from replica_tn.engines.transfer.three_copies import (
     operator_overlaps,
 )
 from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision
+from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision, rounding_errors
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors
 from replica_tn.operators.purity import Purity, block_purities
@@ -89,12 +89,28 @@ class ThreeCopyTwirl(Twirled):
 
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi-3 entropy −½ log2 E[Tr ρ_m³] of the first m = 0…N qubits, in bits."""
+        return np.array([small_difference(s, "an entropy") for s in self._entropies()])
+
+    def _entropies(self) -> list[arb]:
         # Tr ρ_m³ = 4^−m Σ_n W_n C(2m, n) / C(2N, n), as for two copies, where W_n is the sum of
         # s_a s_b s_c Tr[Υ_abc ρ^⊗3] over a + b + c = n.
         with precision(DEFAULT_BITS):
             *inner, _ = block_purities(cyclic_weights(self.n_qubits, self._overlaps))
-            entropies = [(m - log2(purity)) / 2 for m, purity in enumerate(inner)]
-        return np.array([*(small_difference(s, "an entropy") for s in entropies), 0.0])
+            return [*((m - log2(purity)) / 2 for m, purity in enumerate(inner)), arb(0)]
+
+    def _page_curve_error(self) -> Array:
+        return rounding_errors(self._entropies())
+
+    def _log2_error(self, operator: BoundaryOperator) -> float:
+        return float(rounding_errors(self._with_logarithm(operator))[1])
+
+    def _errors(self, found: Quantities, reference: str) -> Quantities:
+        n, errors = self.n_qubits, {key: found[key] for key in found if key.endswith("_error")}
+        for name, operator in self._named_operators().items():
+            errors[f"log2_{name}_error"] = self._log2_error(operator)
+        errors["half_chain_entropy_error"] = float(self._page_curve_error()[n // 2])
+        overlap_error = float(self._overlaps.errors[2]) * math.sqrt(math.comb(2 * n, 2))
+        return errors | {"faf_error": overlap_error + math.ulp(n)}
 
     @property
     def _is_quick(self) -> bool:

@@ -1,15 +1,19 @@
-"""What the exact twirls of two and of three copies share."""
+"""What the twirls of two and of three copies share."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from replica_tn.engines.ladder import Ladder
 from replica_tn.numerics.scaled import Array
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.quantifiers import IPR, FramePotential
 from replica_tn.results.average import Average
-from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, Quantities, cell
+from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, Quantities, cell, estimated_cell
 from replica_tn.results.shown import Shown
 from replica_tn.support.tables import table
 
@@ -24,30 +28,53 @@ class Twirled(Average, Shown):
     fidelity: float
     error_bound: float
 
+    def log2_expect_error(self, operator: BoundaryOperator) -> float:
+        """The error of `log2_expect`, in bits: estimated with ``tolerance``, and else round-off.
+
+        After ``max_bond`` alone it is not known, and the call raises.
+        """
+        self._require_known_errors()
+        return self._log2_error(operator)
+
+    def page_curve_error(self) -> NDArray[np.float64]:
+        """The error of each point of `page_curve`, in bits, as for `log2_expect_error`."""
+        self._require_known_errors()
+        return self._page_curve_error()
+
     def as_dict(self, reference: str | None = None) -> dict[str, Any]:
         """The command line's JSON. A quantity that this twirl cannot give is None."""
         parity = self._has_parity(reference)
         name = "parity" if parity else "haar"
         values = self._heading(self.method, name) | {"copies": self.copies}
-        values |= self._quantities(name) | {"haar": self._haar_quantities(parity)}
+        found, errors = self._quantities(name), dict.fromkeys(f"{key}_error" for key in QUANTITIES)
+        errors |= self._errors(found, name) if self._knows_errors else {}
+        values |= found | errors | {"haar": self._haar_quantities(parity)}
         values |= {"fidelity": self.fidelity, "error_bound": self.error_bound}
+        if ladder := self._ladder:
+            values |= {"tolerance": ladder.tolerance, "ladder_end": ladder.end}
+            values["ladder"] = [rung._asdict() for rung in ladder.rungs]
         return values | ({} if self._cut_at is None else {"max_degree": self._cut_at})
 
     def summary(self, reference: str | None = None) -> str:
         """The command line's table: the standard quantities, each beside its Haar value."""
         n, values = self.n_qubits, self.as_dict(reference)
         rows = [
-            [name, cell(values, key), cell(values["haar"], key)] for key, name in QUANTITIES.items()
+            [name, self._cell(values, key), cell(values["haar"], key)]
+            for key, name in QUANTITIES.items()
         ]
         title = "after the twirl" if self.copies == 2 else "three copies (third order)"
         notes = [f"Sizes count modes, two per electron site: the half chain is {n // 2} of {n}."]
         if "max_degree" in values:
             notes.append(f"A dash marks what needs weights beyond degree {values['max_degree']}.")
-        if self.error_bound:
+        if self._ladder:
+            notes.append(f"\n{self._ladder}")
+        elif self.error_bound:
             notes.append(
                 f"Compressed with fidelity {self.fidelity:.10g}. The sectors and the trace "
                 f"distance are off by at most {self.error_bound:.3g}.\nThat bound does not control "
                 "the entropy, the IPR, the frame potential or their deviations."
+                + " For their errors, use tolerance (--tolerance)."
+                * (self.copies == 2)
             )
         header = [title, self._origin.label, HAAR_TITLES[values["reference"]]]
         return table(header, rows, self._origin.title, "\n".join(notes))
@@ -59,7 +86,31 @@ class Twirled(Average, Shown):
         parity = self._has_parity(reference)
         labels = self._origin.label, HAAR_TITLES["parity" if parity else "haar"]
         curves = self.page_curve(), self._haar(parity).page_curve(), self._gaussian().page_curve()
-        return plots.plot_twirl(labels, self.copies, curves, self._drawn_sectors(parity))
+        sectors = self._drawn_sectors(parity)
+        return plots.plot_twirl(labels, self.copies, curves, sectors, self._drawn_errors())
+
+    @property
+    def _ladder(self) -> Ladder | None:
+        return None
+
+    @property
+    def _knows_errors(self) -> bool:
+        return bool(self._ladder) or not self.error_bound
+
+    def _require_known_errors(self) -> None:
+        if not self._knows_errors:
+            advice = "Twirl with tolerance=1e-4" if self.copies == 2 else "Compare several max_bond"
+            raise ValueError(
+                "max_bond has compressed this state, and what that does to a logarithm is not "
+                f"known: error_bound does not control it. {advice} for an estimate."
+            )
+
+    def _cell(self, values: dict[str, Any], key: str) -> str:
+        """Round-off is left out of a table, unless it can be most of a value."""
+        if self._ladder and self.error_bound:
+            return estimated_cell(values, key)
+        is_shown = self.copies == 3 and key.endswith("deviation")
+        return cell(values if is_shown else values | {f"{key}_error": None}, key)
 
     @property
     def _cut_at(self) -> int | None:
@@ -68,6 +119,10 @@ class Twirled(Average, Shown):
 
     def _drawn_sectors(self, parity: bool) -> tuple[Array, Array] | None:
         """Its sectors and the reference's, if it has any."""
+        return None
+
+    def _drawn_errors(self) -> tuple[float, Array, Array] | None:
+        """The tolerance, and the errors of the Page curve and of the sectors, if estimated."""
         return None
 
     def _moments(self, reference: str) -> Quantities:
@@ -87,6 +142,16 @@ class Twirled(Average, Shown):
     @abstractmethod
     def _quantities(self, reference: str) -> Quantities:
         """The `QUANTITIES`, of order ``copies``."""
+
+    @abstractmethod
+    def _errors(self, found: Quantities, reference: str) -> Quantities:
+        """The error of each quantity that was ``found``, under its key with ``_error``."""
+
+    @abstractmethod
+    def _log2_error(self, operator: BoundaryOperator) -> float: ...
+
+    @abstractmethod
+    def _page_curve_error(self) -> Array: ...
 
     @abstractmethod
     def _haar_quantities(self, parity: bool) -> Quantities:

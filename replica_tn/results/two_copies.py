@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from flint import arb
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from replica_tn.commutant import sectors
 from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.weights import FloatWeights, GaussianWeights, Weights, haar_weights
+from replica_tn.engines.ladder import Ladder
 from replica_tn.errors import AccuracyWarning, TooLargeError, warn
 from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
 from replica_tn.numerics.scaled import Array
@@ -60,6 +63,10 @@ class Twirl(Twirled):
     = √(1 − fidelity²) bounds the error of each sector, half the sum of those errors, and the error
     of the trace distance. It does not control relative errors: not those of the weights, purities,
     IPR or frame potential, nor their deviations.
+
+    With ``tolerance`` the weights are extrapolated, and `log2_expect_error`, `page_curve_error` and
+    `deviation_error` estimate those errors. ``ladder`` then prints as the table of its rungs, and
+    ``fidelity`` is that of the last. ``error_bound`` still holds, and is far larger.
     """
 
     n_qubits: int
@@ -70,13 +77,18 @@ class Twirl(Twirled):
     fidelity: float = 1.0
     error_bound: float = 0.0
     _origin: Origin = field(default_factory=Origin)
+    ladder: Ladder | None = None
     copies: int = field(default=2, init=False)
 
     def __repr__(self) -> str:
         details = [f"n_qubits={self.n_qubits}", f"method={self.method!r}"]
         if self._cut_at is not None:
             details.append(f"max_degree={self.max_degree}")
-        if self.error_bound:
+        if self.ladder:
+            last = self.ladder.rungs[-1]
+            details.append(f"tolerance={self.ladder.tolerance:g}, error={last.error:.1e}")
+            details.append(f"rungs={len(self.ladder.rungs)}, end={self.ladder.end!r}")
+        elif self.error_bound:
             details.append(f"fidelity={self.fidelity:.12g}, error_bound={self.error_bound:.3g}")
         return f"Twirl({', '.join(details)})"
 
@@ -136,19 +148,72 @@ class Twirl(Twirled):
         It is symmetric about N/2 only with definite parity: the odd strings on the last qubits
         carry a Jordan-Wigner string, and those on the first do not.
         """
-        curve = self._evaluate(lambda: [-log2(purity) for purity in block_purities(self._capped)])
-        return np.array([float(entropy) for entropy in curve])
+        return np.array([float(entropy) for entropy in self._evaluate(self._entropies)])
+
+    def deviation_error(self, operator: BoundaryOperator, reference: str | None = None) -> float:
+        """The error of `deviation`: estimated with ``tolerance``, and else round-off."""
+        self._require_known_errors()
+        self.deviation(operator, reference)  # which refuses what has none
+        return self._deviation_error(operator, self._haar(self._has_parity(reference)))
 
     def trace_distance(self, reference: str | None = None) -> float:
         """½ ‖twirled state − Haar moment‖₁ = ½ Σ_p |q_p − q_p^Haar|."""
-        haar, degree = self._haar(self._has_parity(reference)), 2 * self.n_qubits
-        self._capped.require(degree)
+        haar = self._haar(self._has_parity(reference))
+        self._capped.require(2 * self.n_qubits)
         if self._equals(haar):
             return 0.0
-        (ball,) = self._evaluate(
-            lambda: [sectors.trace_distance(self._source.up_to(degree), haar._source.up_to(degree))]
-        )
+        (ball,) = self._evaluate(lambda: [self._distance(haar)])
         return small_difference(ball, "the trace distance")
+
+    def _entropies(self) -> list[arb]:
+        return [-log2(purity) for purity in block_purities(self._capped)]
+
+    def _distance(self, other: Twirl) -> arb:
+        degree = 2 * self.n_qubits
+        return sectors.trace_distance(self._source.up_to(degree), other._source.up_to(degree))
+
+    @property
+    def _ladder(self) -> Ladder | None:
+        return self.ladder
+
+    def _spread(self, compute: Callable[[Twirl], Sequence[arb]]) -> Array:
+        """The errors of whatever is computed from this twirl."""
+        return self._source.errors(lambda weights: compute(replace(self, _source=weights)))
+
+    def _error(self, compute: Callable[[Twirl], arb]) -> float:
+        return float(self._spread(lambda twirl: [compute(twirl)])[0])
+
+    def _log2_error(self, operator: BoundaryOperator) -> float:
+        self._with_logarithm(operator)  # which refuses what has none
+        return self._error(lambda twirl: log2(twirl._average(operator)))
+
+    def _page_curve_error(self) -> Array:
+        return self._spread(Twirl._entropies)
+
+    def _deviation_error(self, operator: BoundaryOperator, haar: Twirl) -> float:
+        if self._equals(haar):
+            return 0.0
+        return self._error(lambda twirl: twirl._average(operator) / haar._average(operator) - 1)
+
+    def _errors(self, found: Quantities, reference: str) -> Quantities:
+        known = {key: value for key, value in found.items() if value is not None}
+        if not isinstance(self._source, FloatWeights):  # certified, and dear to compute again
+            return {f"{key}_error": math.ulp(value) * bool(value) for key, value in known.items()}
+        haar = self._haar(reference == "parity")
+        errors: dict[str, Callable[[], float]] = {
+            "faf": partial(self._error, lambda twirl: twirl._average(FAF())),
+            "half_chain_entropy": partial(self._log2_error, Purity(self.n_qubits // 2)),
+            "trace_distance": partial(self._error, lambda twirl: twirl._distance(haar)),
+        }
+        for name, operator in self._named_operators().items():
+            errors[f"log2_{name}"] = partial(self._log2_error, operator)
+            errors[f"{name}_deviation"] = partial(self._deviation_error, operator, haar)
+        return {f"{key}_error": errors[key]() for key in known}
+
+    def _drawn_errors(self) -> tuple[float, Array, Array] | None:
+        if not (self.ladder and self.error_bound):
+            return None
+        return self.ladder.tolerance, self.page_curve_error(), self._spread(Twirl._all_sectors)
 
     @property
     def _cut_at(self) -> int | None:

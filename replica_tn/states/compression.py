@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from replica_tn.states.blocks import dense_tensors, overlaps
+from replica_tn.numerics.scaled import Array
+from replica_tn.states.blocks import Site, dense_tensors, overlaps
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.isometries import left_isometries
 from replica_tn.states.schmidt import largest_values, schmidt_sweep
@@ -21,10 +23,16 @@ def truncate(state: CanonicalMPS, max_bond: int) -> tuple[CanonicalMPS, float]:
     """
     if state.bond_dim <= max_bond:
         return state, 1.0
-    sites, _ = left_isometries(state.sites)
-    found = schmidt_sweep(
-        sites, state.has_parity, state.is_real, state.has_parity, np.inf, max_bond
-    )
+    return truncate_isometries(state, left_isometries(state.sites)[0], max_bond)
+
+
+@own_threads()
+def truncate_isometries(
+    state: CanonicalMPS, isometries: Sequence[Site], max_bond: int | Array
+) -> tuple[CanonicalMPS, float]:
+    """`truncate`, given the state's left isometries, and with a limit for each bond if wanted."""
+    parity = state.has_parity
+    found = schmidt_sweep(isometries, parity, state.is_real, parity, np.inf, max_bond)
     assert found is not None
     (overlap,) = overlaps(state.sites, found[0])[-1].values()
     # Kept below one by the round-off, so that a bound that follows from it holds.

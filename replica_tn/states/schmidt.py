@@ -18,17 +18,19 @@ def schmidt_sweep(
     real: bool,
     parity: bool,
     tolerance: float,
-    max_bond: float = np.inf,
+    max_bond: float | Array = np.inf,
 ) -> tuple[tuple[Site, ...], tuple[dict[int, Array], ...]] | None:
     """Rebuild left isometries from the right, in bases that are real or of definite parity.
 
     Such bases span the state within its own ranks exactly when it has the symmetry. Returns the
     sites and their Schmidt values, or None once the norm that does not fit exceeds ``tolerance``.
+    ``max_bond`` is one limit, or one for each of the N + 1 bonds.
     """
     splits = parity and not had_parity  # each old sector into an even and an odd one
     carries, spectra = {0: np.ones((1, 1))}, [{0: np.ones(1)}]  # [old state, new], by new label
     result, lost = [], 0.0
-    for site, dims in zip(reversed(sites), reversed(bond_dims(sites)[:-1]), strict=True):
+    limits = np.minimum([sum(dims.values()) for dims in bond_dims(sites)], max_bond)
+    for site, limit in zip(reversed(sites), reversed(limits[:-1]), strict=True):
         pieces: dict[int, Site] = {}
         for block in site:
             for odd in range(1 + splits):
@@ -44,7 +46,7 @@ def schmidt_sweep(
             is_split = real and np.iscomplexobj(centre)
             rows = np.vstack([centre.real, centre.imag]) if is_split else centre
             _, values[left], bases[left] = svd(rows)
-        kept = largest_values(values, int(min(sum(dims.values()), max_bond)))
+        kept = largest_values(values, int(limit))
         lost = math.hypot(lost, *(np.linalg.norm(v[len(kept[p]) :]) for p, v in values.items()))
         if lost > tolerance:
             return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
@@ -34,8 +34,25 @@ def lazy_bar(total: float, label: str) -> Any:
     return progress_bar(total, label, _lazy_progress.get())
 
 
+_shared_bar: ContextVar[Any] = ContextVar("shared_bar", default=None)
+
+
+@contextmanager
+def one_bar(label: str, progress: bool | None) -> Iterator[Any]:
+    """A bar that each `progress_bar` within the block lengthens, in place of showing its own."""
+    with progress_bar(1, label, progress) as bar:
+        token = _shared_bar.set(bar)
+        try:
+            yield bar
+        finally:
+            _shared_bar.reset(token)
+
+
 def progress_bar(total: float, label: str, progress: bool | None) -> Any:
     """A bar on standard error. With ``progress=None`` only long runs on a terminal show it."""
+    if (bar := _shared_bar.get()) is not None:
+        bar.total = bar.n + total
+        return nullcontext(bar)
     return tqdm(
         total=total,
         desc=label,

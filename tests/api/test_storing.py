@@ -10,12 +10,14 @@ import replica_tn as rt
 from replica_tn.cli.main import main
 from replica_tn.engines.transfer.two_copies import TransferWeights
 from tests import dense
-from tests.helpers import DATA, random_arrays
+from tests.helpers import DATA, decaying_arrays, random_arrays
 
 ARRAYS = random_arrays(4, 3)
 RESULTS = {
     "state": lambda: rt.twirl(ARRAYS),
     "compressed": lambda: rt.twirl(ARRAYS, max_bond=2, max_degree=5),
+    "tolerance": lambda: rt.twirl(decaying_arrays(12, 12, 3), tolerance=1e-2, max_bond=11),
+    "tolerance_but_exact": lambda: rt.twirl(ARRAYS, tolerance=1e-2),
     "past_float64": lambda: rt.twirl([np.array([0.6, 0.8])] * 1100, max_degree=600),
     "ensemble": lambda: rt.twirl(rt.RandomMPS(12, 4, parity=True)),
     "by_network": lambda: rt.twirl(rt.RandomMPS(5, 3), method="network"),
@@ -39,7 +41,7 @@ def answers(result):
     for name in (name for name in dir(result) if not name.startswith("_")):
         if name in ("plot", "circuit", "random", "from_hamiltonian"):
             continue
-        takes_operator = name in ("expect", "log2_expect", "deviation", "deviation_error")
+        takes_operator = "expect" in name or "deviation" in name
         for arguments in [(op,) for op in operators] if takes_operator else [()]:
             try:
                 value = getattr(result, name)
@@ -61,7 +63,7 @@ def test_round_trip(name, tmp_path):
     rt.save(rt.load(path), path)
     np.testing.assert_equal(answers(rt.load(path)), expected)
     with np.load(path, allow_pickle=False) as archive:
-        assert archive["replica_tn_result"] == 1
+        assert archive["replica_tn_result"] == 1 + name.startswith("tolerance")
         assert json.loads(archive["header"].item())["n_qubits"] == result.n_qubits
 
 
@@ -106,13 +108,14 @@ def rewritten(path, **changes):
 @pytest.mark.parametrize(
     ("name", "changes", "message"),
     [
-        ("state", {"replica_tn_result": 2}, "format version 2.*upgrade"),
+        ("state", {"replica_tn_result": 3}, "format version 3.*upgrade"),
         ("state", {"header": b'{"kind": "eval"}'}, "kind of result"),
         ("state", {"header": b"{"}, "damaged"),
         ("state", {"header": np.array([{}], object)}, "pickle"),
         ("state", {"weights_mantissa": np.ones(8)}, "should hold 9 finite"),
         ("state", {"weights_mantissa": np.full(9, np.nan)}, "should hold 9 finite"),
         ("state", {"round_off_exponent": None}, "damaged"),
+        ("tolerance", {"alternative0_mantissa": None}, "damaged"),
         ("sampled", {"counts": np.ones(9, int)}, "do not add up"),
         ("gamps", {"rotation": np.ones((8, 8))}, "orthogonal"),
         ("gamps", {"A0": np.ones((1, 2, 2))}, "no isometry"),

@@ -9,7 +9,7 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from replica_tn.cli.main import main
-from tests.helpers import KINDS, random_arrays
+from tests.helpers import KINDS, decaying_arrays, random_arrays
 
 
 def offers(source, **options):
@@ -53,8 +53,9 @@ def test_the_default_method_is_offered_where_it_fits():
 
 def test_three_copies():
     arrays = random_arrays(6, 3)
-    found, _ = offers(arrays, copies=3, memory_limit="300kB")
+    found, message = offers(arrays, copies=3, memory_limit="300kB")
     assert "max_degree" not in found
+    assert "tolerance" not in message
     assert rt.plan(arrays, copies=3, memory_limit="300kB", max_bond=found["max_bond"]).fits
     found, _ = offers(rt.RandomMPS(40, 2), copies=3, memory_limit="1MB")
     assert rt.twirl(rt.RandomMPS(found["n_qubits"], 2), copies=3, memory_limit="1MB").copies == 3
@@ -73,13 +74,23 @@ def test_a_network_that_is_no_mps():
     assert "max_bond" not in message
 
 
+def test_tolerance_comes_first_and_is_reached():
+    arrays = decaying_arrays(24, 40, 2.5, real=True, parity=True)
+    limit = rt.plan(arrays, max_bond=24).peak_memory
+    _, message = offers(arrays, memory_limit=limit)
+    assert message.split(". ")[1].startswith("tolerance=1e-4 (--tolerance 1e-4) fits in")
+    assert rt.twirl(arrays, memory_limit=limit, tolerance=1e-4).ladder.end == "tolerance"
+    assert "tolerance" not in offers(arrays, memory_limit=10**5, max_degree=1)[1]
+
+
+@pytest.mark.filterwarnings("ignore:tolerance=0.01 was not reached")  # as the advice foretells
 def test_the_flags_work_as_written(tmp_path, capsys):
     arrays, path = random_arrays(30, 10, real=True), str(tmp_path / "state.npz")
     rt.save_mps(arrays, path)
     command = ["twirl", path, "--memory-limit", str(rt.plan(arrays, max_bond=9).peak_memory)]
     assert main(command) == 2
     flags = [text.split() for text in re.findall(r"\((--.*?)\)", capsys.readouterr().err)]
-    assert len(flags) == 5
+    assert len(flags) == 6
     for flag in flags:
         in_place = flag[0] in ("--faf-only", "--shots")
         assert main([*command[: 2 if in_place else 4], *flag, "--json"]) == 0

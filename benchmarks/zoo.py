@@ -1,0 +1,132 @@
+"""States of many kinds for the calibration, as tensors [left, physical, right]."""
+
+import logging
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+import replica_tn as rt
+from benchmarks.common import random_state
+from replica_tn.readers.objects import canonical_state
+from replica_tn.states.canonical import canonicalise
+from replica_tn.states.compression import truncate
+
+
+def _tenpy():
+    import tenpy
+
+    logging.getLogger("tenpy").setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="tenpy")
+    return tenpy
+
+
+def _product(model, pattern):
+    sites = model.lat.mps_sites()
+    start = [pattern[j % len(pattern)] for j in range(len(sites))]
+    return _tenpy().MPS.from_product_state(sites, start, unit_cell_width=model.lat.Ls[0])
+
+
+def _ground_state(model, pattern, chi):
+    psi = _product(model, pattern)
+    options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-9}, "max_trunc_err": 1.0}
+    options |= {"chi_list": {0: 12, 2: chi}, "min_sweeps": 4, "max_sweeps": 4, "combine": True}
+    options |= {"lanczos_params": {"N_max": 6}, "max_N_for_ED": 0}
+    _tenpy().TwoSiteDMRGEngine(psi, model, options).run()
+    return list(canonical_state(psi).tensors)
+
+
+def _spins(n, legs=1, **couplings):
+    lattice = {"lattice": "Square", "Lx": n // legs, "Ly": legs, "bc_y": "ladder"}
+    return _tenpy().SpinModel(({"L": n} if legs == 1 else lattice) | couplings)
+
+
+def spins(n, chi, legs=1, disorder=0.0, **couplings):
+    """The ground state of an XYZ chain or ladder in a field, which may be random."""
+    if disorder:
+        couplings["hz"] = np.random.default_rng(n).uniform(-disorder, disorder, n)
+    pattern = ["up", "down", "down", "up"] if legs == 2 else ["up", "down"]
+    return _ground_state(_spins(n, legs, **couplings), pattern, chi)
+
+
+def frustrated(n, chi, second):
+    """The Heisenberg chain with a coupling between second neighbours."""
+    couplings = {"L": n} | dict.fromkeys(("Jxp", "Jyp", "Jzp"), second)
+    return _ground_state(_tenpy().SpinChainNNN2(couplings), ["up", "down"], chi)
+
+
+def hubbard(sites, chi, u, pattern=("up", "down"), v=0.0):
+    """The Hubbard chain. Its filling is that of ``pattern``, repeated."""
+    model = _tenpy().FermiHubbardChain({"L": sites, "U": u, "V": v})
+    return _ground_state(model, pattern, chi)
+
+
+def quench(n, chi, time, pattern=("up", "down"), **couplings):
+    """A product state after some time under an XYZ chain."""
+    model = _tenpy().SpinChain({"L": n} | couplings)
+    psi = _product(model, pattern)
+    options = {"dt": 0.25, "N_steps": round(4 * time), "order": 2, "max_trunc_err": 1.0}
+    options["trunc_params"] = {"chi_max": chi, "svd_min": 1e-9}
+    _tenpy().TEBDEngine(psi, model, options).run()
+    return list(canonical_state(psi).tensors)
+
+
+def molecule(atoms, chi, basis="sto-3g"):
+    """The full CI ground state in the Hartree-Fock orbitals."""
+    from pyscf import fci, gto
+
+    field = gto.M(atom=atoms, basis=basis, verbose=0).RHF().run()
+    psi = rt.from_ci(fci.FCI(field).kernel()[1], field.mol.nao, field.mol.nelec)
+    return list(truncate(canonical_state(psi), chi)[0].tensors)
+
+
+def hydrogens(count, spacing):
+    """A chain of atoms, ``spacing`` ångström apart."""
+    return [("H", (0, 0, spacing * j)) for j in range(count)]
+
+
+def random(n, chi, decay=0.0, real=True, parity=True):
+    """A random MPS. Its Schmidt spectrum is flat, or falls faster with ``decay``."""
+    arrays = random_state(n, chi, real, parity)
+    return [a * (1.0 + np.arange(a.shape[2]) // 2) ** -decay for a in arrays]
+
+
+def product(n, pattern=(0,)):
+    """A basis state, which is Gaussian."""
+    return [np.eye(2)[pattern[j % len(pattern)]].reshape(1, 2, 1) for j in range(n)]
+
+
+def superposed(heavy, light, weight):
+    """Two normalised states added, with the amplitudes √(1 − weight) and √weight."""
+    pairs = zip(canonicalise(heavy).tensors, canonicalise(light).tensors, strict=True)
+    arrays = [
+        np.stack([scipy.linalg.block_diag(a[:, s], b[:, s]) for s in (0, 1)], axis=1)
+        for a, b in pairs
+    ]
+    arrays[0] = np.tensordot(np.sqrt([[1 - weight, weight]]), arrays[0], 1)
+    arrays[-1] = arrays[-1].sum(axis=2, keepdims=True)
+    return arrays
+
+
+def cat(arrays, weight=0.5):
+    """A state plus its image with every spin flipped."""
+    return superposed(arrays, [a[:, ::-1] for a in arrays], weight)
+
+
+def with_gaussian_branch(arrays, weight):
+    """A state plus a little of a basis state of the same parity."""
+    branch = product(len(arrays))
+    if canonicalise(arrays).parity() < 0:
+        branch[0] = branch[0][:, ::-1]
+    return superposed(arrays, branch, weight)
+
+
+def magic_blocks(n, chi, decay, noise):
+    """Copies of (|0000⟩ + |1111⟩)/√2, which are far from Gaussian, with a random admixture."""
+    arrays = random(n, chi, decay)
+    for j, array in enumerate(arrays):
+        array *= noise / np.abs(array).max()
+        for s in (0, 1):  # the bond state carries s, and has the parity of the qubits so far
+            left, right = (s * (0, 1, 2, 1)[k % 4] for k in (j, j + 1))
+            array[left, s, right] = 1.0
+    return arrays

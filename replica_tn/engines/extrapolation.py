@@ -1,0 +1,138 @@
+"""From the weights of compressed states to those of the state itself, with their error.
+
+A rung that discards the weight δ misses the exact w_2 = N − FAF by a known amount x. Its other
+weights are off mostly in proportion to x, and by a remainder that shrinks as a power of δ:
+
+    w(rung) = w + x · slope + δ^POWER · remainder.
+
+The fit of this line by least squares, read at x = 0, is a linear combination of the rungs. So it
+has the exact w_2, and keeps each linear identity of theirs: w_0 = 1, the sum rule, the mirror and
+the empty sectors. The rungs' remainders, scaled to the fit's standard error, are its alternatives.
+
+The constants are set by ``benchmarks/calibration.py``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from replica_tn.commutant.weights import (
+    Alternative,
+    FloatWeights,
+    GaussianWeights,
+    HaarWeights,
+    Weights,
+)
+from replica_tn.numerics.balls import DEFAULT_BITS, precision
+from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, ldexp
+
+POWER = 0.6
+FEWEST_RUNGS = 5
+_MOST_RUNGS = 9  # cruder ones say little about the remainder of the last
+_SAFETY = 5.0  # the error, in standard errors of the fit
+_LEAST_REMAINDER = 0.1  # in units of the slope, since a few rungs can lie on a line by chance
+_MOST_DISCARDED = 0.25  # past this the weights are no longer linear in x
+_FAF_ROUND_OFF = 1e-14  # for each qubit
+
+
+class Sample(NamedTuple):
+    """A rung's weights, and the weight that it discards at each bond."""
+
+    weights: FloatWeights
+    discarded: Array
+
+
+def extrapolate(samples: Sequence[Sample], w_2: float, has_parity: bool) -> FloatWeights:
+    """The weights of the state, from ever finer rungs and its exact ``w_2``."""
+    last = samples[-1]
+    fitted = [s for s in samples[-_MOST_RUNGS:] if s.discarded.sum() <= _MOST_DISCARDED]
+    fitted = fitted or [last]
+    n, size = last.weights.n_qubits, len(last.weights.values.exponent)
+    gaussian = _scaled(GaussianWeights(n), size)
+    if not has_parity:  # a Gaussian state displaced by one Majorana has odd weights too
+        gaussian += Scaled(np.roll(gaussian.mantissa, 1), np.roll(gaussian.exponent, 1))
+    frame = _Frame(n, w_2, has_parity, [s.weights.values for s in fitted])
+    rows = np.array([frame.floats(s.weights.values) for s in fitted])
+    scales = np.array([s.discarded.sum() for s in fitted]) ** POWER
+    if line := _fit(rows, ldexp(rows[:, 2], frame.exponents[2]) - w_2, scales):
+        shares, changes = line
+        others = [(_SAFETY, frame.consistent(shares @ rows + change)) for change in changes]
+    else:  # all that is known is a range, of which a finer rung leaves less
+        shares, share = np.eye(len(rows))[-1], min(1.0, math.sqrt(last.discarded.sum()))
+        others = [(share, end) for end in (gaussian, _scaled(HaarWeights(n, has_parity), size))]
+    best = frame.consistent(shares @ rows)
+    others.append((1.0, _with_branch(best, gaussian, float(last.discarded.max()))))
+    round_off = np.abs(shares) @ [frame.floats(s.weights.round_off) for s in fitted]
+    errors = frame.pinned(Scaled.of(round_off, frame.exponents), 0.0, _FAF_ROUND_OFF * n)
+    alternatives = (Alternative.of(factor, n, frame.pinned(w, 1.0, w_2)) for factor, w in others)
+    return FloatWeights(n, best, errors, tuple(alternatives))
+
+
+def _fit(rows: Array, misses: Array, scales: Array) -> tuple[Array, list[Array]] | None:
+    """Each rung's share in the line's value at x = 0, and changes of one standard error to it.
+
+    There is no line if the rungs are too few, or all far from x = 0 for how little they differ.
+    """
+    is_flat = np.abs(misses).max() < 1e-6 * scales.min()  # no cut changes the FAF
+    if len(rows) < FEWEST_RUNGS or (not is_flat and np.abs(misses).min() > 3 * np.ptp(misses)):
+        return None
+    design = np.stack([np.ones(len(rows)), misses * (not is_flat)], axis=1)
+    solver = np.linalg.pinv(design / scales[:, None])
+    line = solver @ (rows / scales[:, None])
+    remainders = (rows - design @ line) / scales[:, None] / math.sqrt(len(rows) - 2)
+    error = np.linalg.norm(solver[0])
+    shares = solver[0] / scales
+    return shares / shares.sum(), [*(error * remainders), error * _LEAST_REMAINDER * line[1]]
+
+
+def _with_branch(weights: Scaled, gaussian: Scaled, weight: float) -> Scaled:
+    """The most that a Gaussian branch adds, if it is light enough for every rung to drop it.
+
+    No fit can see such a branch, yet its weights g_n may be exponentially larger than the rest's.
+    By the triangle inequality, √w_n grows by at most ``weight`` · √g_n.
+    """
+    logs = 2 * np.logaddexp2(weights.log2() / 2, math.log2(weight) + gaussian.log2() / 2)
+    whole = np.where(np.isfinite(logs), np.floor(logs), ZERO_EXPONENT)
+    return Scaled.of(2 ** (logs - whole), whole.astype(np.int64))
+
+
+def _scaled(weights: Weights, size: int) -> Scaled:
+    with precision(DEFAULT_BITS):
+        pairs = [ball.mid().man_exp() for ball in weights.up_to(size - 1)]
+    mantissas, exponents = zip(*((float(int(m)), int(e)) for m, e in pairs), strict=True)
+    return Scaled.of(np.array(mantissas), np.array(exponents))
+
+
+class _Frame:
+    """One exponent for each degree, in which weights are plain floats; and what they must obey."""
+
+    def __init__(self, n_qubits: int, w_2: float, has_parity: bool, like: Sequence[Scaled]) -> None:
+        self.n_qubits, self.w_2 = n_qubits, w_2
+        self.exponents = np.max([weights.exponent for weights in like], axis=0)
+        degrees = np.arange(len(self.exponents))
+        degrees = np.minimum(degrees, 2 * n_qubits - degrees) if has_parity else degrees
+        self._is_norm, self._is_faf = degrees == 0, degrees == 2
+
+    def floats(self, weights: Scaled) -> Array:
+        return ldexp(weights.mantissa, weights.exponent - self.exponents)
+
+    def pinned(self, weights: Scaled, zeroth: float, second: float) -> Scaled:
+        """With these values at the degrees 0 and 2, and at their mirrors."""
+        known = [self._is_norm, self._is_faf]
+        mantissa = np.select(known, [zeroth, second], weights.mantissa)
+        return Scaled.of(mantissa, np.select(known, [0, 0], weights.exponent))
+
+    def consistent(self, floats: Array) -> Scaled:
+        """Weights with none negative, the exact w_2, and their sum restored after that."""
+        weights = Scaled.of(np.maximum(floats, 0), self.exponents)
+        weights = self.pinned(weights, 1.0, self.w_2)
+        parts = ldexp(weights.mantissa, weights.exponent - self.n_qubits)
+        is_free = ~(self._is_norm | self._is_faf)
+        if len(parts) <= 2 * self.n_qubits or not parts[is_free].any():
+            return weights
+        factor = max(0.0, 1 - parts[~is_free].sum()) / parts[is_free].sum()
+        return Scaled.of(weights.mantissa * np.where(is_free, factor, 1), weights.exponent)

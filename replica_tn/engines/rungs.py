@@ -1,0 +1,131 @@
+"""The rungs of a ladder: compressions of one state, priced, and the choice of the next one.
+
+The rung of *level* l discards a weight of at most 2^−l, summed over the bonds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from replica_tn.commutant.weights import Weights
+from replica_tn.engines.base import Job, Plan, Request
+from replica_tn.engines.extrapolation import FEWEST_RUNGS, POWER
+from replica_tn.engines.planner import TWO_COPIES, cheapest
+from replica_tn.numerics.scaled import Array
+from replica_tn.sources.mps import MPSSource
+from replica_tn.states.blocks import Site
+from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.compression import truncate_isometries
+from replica_tn.states.cuts import Cuts
+from replica_tn.states.isometries import left_isometries
+
+_FIRST_LEVEL = 2
+_STRIDE = 2  # levels from one rung to the next
+_LONGEST_STRIDE = 4  # to the rung that should be the last
+_TYPICAL_ERROR = 0.12  # in bits, times δ^POWER
+_WORTH_A_LADDER = 1e9  # flops; a smaller twirl is done before its rungs would have been cut
+_WORTH_A_RUNG = 0.4  # of the flops of the exact twirl
+
+
+class Step(NamedTuple):
+    """A rung that has not been twirled yet. ``discarded`` is the weight cut from each bond."""
+
+    bond_dim: int
+    discarded: Array
+    job: Job[Weights]
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.discarded.any()
+
+
+class Rungs:
+    """The way to ``tolerance`` for ``state``, which is the source of ``request``."""
+
+    def __init__(
+        self, request: Request, state: CanonicalMPS, tolerance: float, max_bond: int | None = None
+    ) -> None:
+        self.request, self.state = request, state
+        self.tolerance, self.max_bond = tolerance, max_bond or math.inf
+        self.top = Step(state.bond_dim, np.zeros(1), cheapest(TWO_COPIES, request))
+        self._steps: dict[bytes, Step] = {}
+
+    def obstacle(self, step: Step) -> str | None:
+        """The limit that it is past, if any."""
+        if step.bond_dim > self.max_bond:
+            return "max_bond"
+        return None if step.job.plan.fits else "memory"
+
+    def first(self) -> Step:
+        """The rung to begin with. It fits if any does."""
+        if not self.obstacle(self.top) and self.top.job.plan.flops < _WORTH_A_LADDER:
+            return self.top
+        level = _FIRST_LEVEL
+        while self.obstacle(step := self._choice(level, FEWEST_RUNGS)) and step.bond_dim > 1:
+            level -= 1
+        return step
+
+    def after(self, done: Sequence[Step], error: float) -> Step:
+        """The next rung, if those done leave too large an ``error``. It fits if any does."""
+        discarded = done[-1].discarded.sum()
+        last = math.floor(-math.log2(discarded))  # the highest level that gives that rung
+        needed = math.log2(1.2 * error / self.tolerance) / POWER
+        is_near = len(done) >= FEWEST_RUNGS and needed <= _LONGEST_STRIDE
+        level, count = last + (math.ceil(needed) if is_near else _STRIDE), FEWEST_RUNGS - len(done)
+        while self.obstacle(step := self._choice(level, count)) and level > last + 1:
+            level -= 1
+        return step
+
+    def forecast(self) -> tuple[Plan, float]:
+        """The price if the errors are typical, and the error that is then reached."""
+        steps, tolerance = [self.first()], self.tolerance
+        while (error := _typical_error(steps)) > tolerance and not self.obstacle(steps[-1]):
+            if self.obstacle(step := self.after(steps, error)):
+                break
+            steps.append(step)
+        last = steps[-1]
+        count = f"about {len(steps)} rungs, up to" if len(steps) > 1 else "one rung, at"
+        text = f"{count} bond dimension {last.bond_dim}{', which is exact' * last.is_exact}"
+        text += f", too few for tolerance={tolerance:g}" * (error > tolerance)
+        flops = sum(step.job.plan.flops for step in steps)
+        plan = replace(last.job.plan, source=str(self.request.source), flops=flops, _forecast=text)
+        return plan, error
+
+    def _choice(self, level: int, count: int) -> Step:
+        """This rung, or the state itself if that costs little more than ``count`` such rungs."""
+        step = self._at(level)
+        is_dear = max(1, count) * step.job.plan.flops > _WORTH_A_RUNG * self.top.job.plan.flops
+        return (
+            self.top if (is_dear or self.obstacle(step)) and not self.obstacle(self.top) else step
+        )
+
+    def _at(self, level: int) -> Step:
+        bond_dims, discarded = self._cuts.discarding(2.0**-level)
+        if not discarded.any():
+            return self.top
+        if (key := bond_dims.tobytes()) not in self._steps:
+            state, fidelity = truncate_isometries(self.state, self._isometries, bond_dims)
+            request = replace(self.request, source=MPSSource(state), fidelity=fidelity)
+            self._steps[key] = Step(state.bond_dim, discarded, cheapest(TWO_COPIES, request))
+        return self._steps[key]
+
+    @cached_property
+    def _cuts(self) -> Cuts:
+        return Cuts(self.state.schmidt_values)
+
+    @cached_property
+    def _isometries(self) -> list[Site]:
+        return left_isometries(self.state.sites)[0]
+
+
+def _typical_error(steps: Sequence[Step]) -> float:
+    discarded = float(steps[-1].discarded.sum())
+    if len(steps) < FEWEST_RUNGS and discarded:
+        return math.inf
+    return _TYPICAL_ERROR * math.pow(discarded, POWER)
