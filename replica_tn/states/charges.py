@@ -20,6 +20,7 @@ from replica_tn.states.blocks import Block, Site
 
 _PRIME = 2**25 - 39  # small enough for sums of products in int64
 _BLOCK_COST = 10**5  # handling one block takes as long as this much of χ³ in a dense tensor
+PRIME = _PRIME
 
 
 @dataclass(frozen=True)

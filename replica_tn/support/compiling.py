@@ -126,6 +126,8 @@ class _Walk:
             case types.NamedTuple() | types.NamedUniTuple() | types.Tuple() | types.UniTuple():
                 # The type of an argument, whose repr omits the names of its fields.
                 return [getattr(value, "instance_class", None), value.types]
+            case types.Type():  # its other attributes differ from process to process
+                return [str(value)]
             case np.ndarray():
                 content = value.tolist() if value.dtype.hasobject else value.tobytes()
                 return [value.dtype, value.shape, value.strides, content]

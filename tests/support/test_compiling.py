@@ -138,42 +138,47 @@ def test_an_install_that_cannot_be_written_caches_elsewhere_or_not_at_all(
 
 
 def test_a_broken_product_shows_in_a_copy_of_the_package_with_a_warm_cache(tmp_path):
+    from replica_tn.engines.sweep import lines
     from replica_tn.engines.sweep.kernel import advance
-    from replica_tn.engines.sweep.matmul import matmul
 
     shutil.copytree(PACKAGE, tmp_path / "replica_tn", ignore=shutil.ignore_patterns("__pycache__"))
     program = f"""
-import numpy as np
-from {fingerprint.__module__} import fingerprint
+from {fingerprint.__module__} import compiled, fingerprint
 from {advance.__module__} import advance
-from {matmul.__module__} import matmul
-out = np.zeros((1, 1))
-matmul(np.full((1, 1), 2.0), np.full((1, 1), 3.0), out, np.zeros(0, np.int64))
-print(out.item(), fingerprint(advance))
+from {lines.__name__} import aligned_zeros, lines
+
+@compiled()
+def scale(row):
+    line = lines(row, 0)
+    line[0] = 3.0 * line[0]
+
+row = aligned_zeros(1, 1)[0]
+row[:] = 2.0
+scale(row)
+print(row[0], fingerprint(advance))
 """
+    (tmp_path / "replica_tn" / "scaling.py").write_text(program)
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
 
     def run():
-        command = [sys.executable, "-c", program]
+        command = [sys.executable, "-c", "import replica_tn.scaling"]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     assert run() == ["6.0", fingerprint(advance)]
-    replace_in(tmp_path, "operands = [left, right,", "operands = [right, right,")
+    replace_in(tmp_path, "builder.fmul(", "builder.fadd(")
     product, key = run()
-    assert product == "9.0"
+    assert product == "5.0"
     assert key != fingerprint(advance)
 
 
 def test_the_sweep_depends_on_its_tables_and_on_the_processor(monkeypatch):
-    from replica_tn.engines.sweep import kernel, matmul, patch
+    from replica_tn.engines.sweep import kernel, lines, products
 
     before = fingerprint(kernel.advance)
     for module, name in [
-        (kernel, "ADDED"),
         (kernel, "ZERO_EXPONENT"),
-        (matmul, "LINE"),
-        (patch, "ROWS"),
-        (patch, "WIDEST"),
+        (products, "_IN_CACHE"),
+        (lines, "LANES"),
     ]:
         with monkeypatch.context() as changed:
             changed.setattr(module, name, getattr(module, name) + 1)

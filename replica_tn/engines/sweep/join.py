@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.commutant.automaton import joined_degree
-from replica_tn.engines.sweep.packing import entries, pairs, sector_labels
+from replica_tn.engines.sweep.layout import Bond, Part
+from replica_tn.engines.sweep.lines import LANES
 from replica_tn.numerics.scaled import Array, Scaled
 
 _PAIRS = 2**17  # pairs of counts that are joined at a time
@@ -16,42 +17,49 @@ _CHUNK = 2**17  # entries of the left environments that are weighted at a time
 
 
 class Environments(NamedTuple):
-    """The end of a half-sweep: ``slots[k] · 2^exponents[k]``, laid out as in `packing`."""
+    """``slots[k] · 2^exponents[k]`` after ``n_sites`` qubits, stored as `layout` says."""
 
     slots: Array
     exponents: Array
-    dims: tuple[int, ...]
-    n_parts: int
     n_sites: int
 
 
-def mirror_signs(dims: tuple[int, ...], kind: int, n_parts: int) -> tuple[Array, Array]:
-    """The signs, by pair and by entry, that take an environment to its mirror.
+def mirror(side: Environments, bond: Bond, count: int) -> None:
+    """Fill the slot of a count above the middle from its mirror."""
+    source = 2 * side.n_sites - count
+    for part in bond.parts(side.slots, count % 2):
+        by_pair, by_entry = _mirror_signs(bond, part)
+        np.multiply(part.values[source], by_entry, out=part.values[count])
+        part.values[count] *= by_pair
+    side.exponents[count] = side.exponents[source]
 
-    Z…Z multiplies V by the parity of the bond, and an odd string by i besides.
-    """
-    parity = 1.0 - 2 * sector_labels(dims)
-    return (-1) ** kind * parity[pairs(dims, kind)[0]], parity[entries(dims, kind, n_parts)[0]]
+
+def _mirror_signs(bond: Bond, part: Part) -> tuple[Array, Array]:
+    """Z…Z multiplies V by the parity of its first leg, and so V† by that of its second."""
+    parity = 1.0 - 2 * (np.array(bond.charges) % 2)
+    return parity[bond.sectors[part.c]], parity[part.sector_of_b]
 
 
-def join(left: Environments, right: Environments, max_degree: int) -> tuple[Scaled, Scaled]:
+def join(
+    left: Environments, right: Environments, bond: Bond, max_degree: int
+) -> tuple[Scaled, Scaled]:
     """The weights, and beside each the size of the terms that were added to make it."""
-    n_sectors, size = len(left.dims), max_degree + 1
+    n_kinds, size = bond.n_kinds, max_degree + 1
     totals = [Scaled.of(np.zeros(size))] * 2
-    stride = n_sectors * max(1, _PAIRS // len(right.slots))
-    for start, kind in itertools.product(range(0, len(left.slots), stride), range(n_sectors)):
-        counts = slice(start + kind, start + stride, n_sectors), slice(kind, None, n_sectors)
+    stride = n_kinds * max(1, _PAIRS // len(right.slots))
+    for start, kind in itertools.product(range(0, len(left.slots), stride), range(n_kinds)):
+        counts = slice(start + kind, start + stride, n_kinds), slice(kind, None, n_kinds)
         lefts, rights = left.slots[counts[0]], right.slots[counts[1]]
         if not len(lefts) * len(rights):
             continue
         exponents = np.add.outer(left.exponents[counts[0]], right.exponents[counts[1]]).ravel()
-        diagonal = _diagonal(left, kind)
+        diagonal = _diagonal(bond, kind)
         terms = np.abs(lefts[:, diagonal]) @ np.abs(rights[:, diagonal]).T
-        for opposite in (False, True)[:n_sectors]:
-            overlaps = _overlaps(lefts, rights, left, kind, opposite)
+        for opposite in (False, True)[:n_kinds]:
+            overlaps = _overlaps(lefts, rights, bond, kind, opposite)
             parts = [Scaled.of(part.ravel(), exponents) for part in (overlaps, terms)]
             # Mirroring both sides changes no overlap, so each one stands for two degrees.
-            for mirrored in (False, True)[:n_sectors]:
+            for mirrored in (False, True)[:n_kinds]:
                 rows = _counts(left, counts[0], mirrored)[:, None]
                 columns = _counts(right, counts[1], mirrored != opposite)
                 degrees = joined_degree(rows, columns, left.n_sites)
@@ -73,29 +81,32 @@ def _counts(side: Environments, which: slice, mirrored: bool) -> Array:
     return np.where(counts == side.n_sites, -1, 2 * side.n_sites - counts) if mirrored else counts
 
 
-def _overlaps(
-    lefts: Array, rights: Array, layout: Environments, kind: int, mirrored: bool
-) -> Array:
+def _overlaps(lefts: Array, rights: Array, bond: Bond, kind: int, mirrored: bool) -> Array:
     """Σ L[c, d, a, b] R[c, d, a, b] for all counts of one kind, without their exponents."""
-    c, d = pairs(layout.dims, kind)
-    by_pair = np.where(c == d, 1.0, 2.0)  # a pair stands for its conjugate too
-    by_entry = 1.0 - 2 * entries(layout.dims, kind, layout.n_parts)[1]  # the real part of a product
-    if mirrored:
-        signs = mirror_signs(layout.dims, kind, layout.n_parts)
-        by_pair, by_entry = by_pair * signs[0], by_entry * signs[1]
     total = np.zeros((len(lefts), len(rights)))
-    stride = max(1, _CHUNK // max(1, len(lefts) * len(by_entry)))
-    for start in range(0, len(by_pair), stride):
-        factors = np.outer(by_pair[start : start + stride], by_entry).ravel()
-        columns = slice(start * len(by_entry), start * len(by_entry) + len(factors))
-        total += (lefts[:, columns] * factors) @ rights[:, columns].T
+    for left, right in zip(bond.parts(lefts, kind), bond.parts(rights, kind), strict=True):
+        _, n_tiles, row_size, _ = left.values.shape
+        by_pair = np.where(left.c == left.d, 1.0, 2.0)  # a pair stands for its conjugate too
+        by_entry = 1.0 - 2 * (np.arange(row_size) % bond.n_parts)[:, None]  # the real part
+        if mirrored:
+            signs = _mirror_signs(bond, left)
+            by_pair, by_entry = by_pair * signs[0], by_entry * signs[1]
+        stride = max(1, _CHUNK // (len(lefts) * row_size * LANES))
+        for tiles in (slice(start, start + stride) for start in range(0, n_tiles, stride)):
+            weighted = left.values[:, tiles] * (by_pair[tiles] * by_entry)
+            total += (
+                weighted.reshape(len(lefts), -1) @ right.values[:, tiles].reshape(len(rights), -1).T
+            )
     return total
 
 
-def _diagonal(layout: Environments, kind: int) -> Array:
+def _diagonal(bond: Bond, kind: int) -> Array:
     """Where a slot has E[c, d, d, c] = Σ_S |V_S[c, d]|², the scale of the round-off in E."""
-    c, d = pairs(layout.dims, kind)
-    a, z, b = entries(layout.dims, kind, layout.n_parts)
-    position = np.zeros((sum(layout.dims),) * 2, int)
-    position[a[z == 0], b[z == 0]] = np.flatnonzero(z == 0)
-    return np.asarray(np.arange(len(c)) * len(a) + position[d, c])
+    layout, dims, (c, d) = bond.layout, np.array(bond.dims), bond.pairs
+    tiles, lanes = np.divmod(np.arange(len(c)), LANES)
+    shifts = np.repeat(np.arange(len(bond.shifts)), bond.n_tiles)[tiles]
+    p, q, starts = bond.sectors[d], bond.sectors[c], np.cumsum(dims) - dims
+    entries = bond.block_starts(dims)[p, q] + (d - starts[p]) * dims[q] + c - starts[q]
+    rows = layout.first_line[shifts] + (tiles - layout.first_tile[shifts]) * layout.row_size[shifts]
+    places = (rows + bond.n_parts * entries) * LANES + lanes
+    return np.asarray(places[(c >= 0) & (layout.kinds[shifts] == kind)])

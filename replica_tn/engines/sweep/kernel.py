@@ -1,40 +1,41 @@
 """The compiled step of the sweep: carry the environments across one site.
 
-    E'_k = Σ_P (Φ_P ⊗ Φ_P) E_{k − added(P)},        Φ_P(V) = Σ_st P[t, s] A^s V A^t†
+    E'_k = Σ_P (Φ_P† ⊗ Φ_P) E_{k − added(P)},        Φ_P(V) = Σ_st P[t, s] A^s V A^t†
 
-`plain.advance` is the same step in a few lines of NumPy. Here it runs in three stages, on the
-layout described in `packing`:
+`plain.advance` is the same step in a few lines of NumPy. Here it runs on the tiles of `layout`:
 
-    open     apply A and A† to the first copy, leaving its physical legs (s, t) open
-    gather   join the physical legs of both copies through P ⊗ P
-    close    apply A and A† to the second copy
+    open     apply A and A† to one copy, leaving its physical legs (s, t) open
+    send     join them with each P, and queue the result for the count that P leads to
+    receive  take all that is due at one count, and give the other copy the legs of P†
+    close    apply A and A† to the other copy
 
-Opening does not depend on P, so it is done once per count and serves three targets. Opening and
-closing cost 24 χ⁵ flops each for a complex state, all in products of small matrices. The opened
-environments are too large for the cache, so each product fetches what a later one will touch.
+Opening does not depend on P, so it is done once for all of them. Without symmetry, opening and
+closing cost 24 χ⁵ flops each for a complex state. The `queues` are too large for the cache, so
+each product fetches the part that is touched next.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.commutant.automaton import ADDED
-from replica_tn.engines.sweep.matmul import inner_loop, matmul, want
-from replica_tn.engines.sweep.packing import Bond, Site
+from replica_tn.engines.sweep.crossing import Legs, Site
+from replica_tn.engines.sweep.layout import Layout
+from replica_tn.engines.sweep.lines import LANES, Pointer, inner_loop, lines, numbers, registers
+from replica_tn.engines.sweep.products import Ahead, turn
+from replica_tn.engines.sweep.queues import Squares, list_squares, receive, send, source_count
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array
 from replica_tn.support.compiling import compiled
 
-TILE = 32
-"""How many pairs are opened together."""
 
-REACH = 2
-"""The most that a site adds to the count."""
-
-_I, _X, _Z = 0, 1, 3
-_OUT_OF_CACHE = 100  # from about this many pairs on, fetching ahead pays
-_MOST_WANTED = 4096  # cache lines; any more would push each other out
+class _Work(NamedTuple):
+    queues: Pointer
+    wide: Pointer  # one entry that stands for all that do not exist, and then a widened row
+    half: Pointer  # a block between its two products
+    squares: Squares
+    fetched: Array
 
 
 @compiled()
@@ -46,204 +47,115 @@ def advance(
     below: Array,
     old_exponents: Array,
     site: Site,
-    old: Bond,
-    new: Bond,
-    opened: Array,
-    scratch: Array,
+    queues: Array,
+    wide: Array,
+    half: Array,
     stop: Array,
 ) -> None:
     """Replace ``slots[k] · 2^exponents[k]`` by the new environments, for first ≤ k < last.
 
     Another thread may overwrite the slots under ``first``, so ``below`` holds copies of them.
-    ``opened`` and ``scratch`` are this thread's work space. Setting ``stop[0]`` ends the call.
+    ``queues``, ``wide`` and ``half`` are this thread's work space. ``stop[0]`` ends the call.
     """
-    n_sectors = len(old.dims)
-    wanted = np.empty(_MOST_WANTED if old.n_pairs[0] > _OUT_OF_CACHE else 0, np.int64)
+    ops, links = site.paulis, site.links
+    n_tiles = max(links.old_tiles[-1], links.new_tiles[-1])
+    table = np.zeros((5, 2 * len(ops.s) * links.n_parts * n_tiles + 1), np.uint32)
+    squares = Squares(table[0].astype(np.int64), table[1], table[2], table[3], table[4])
+    work = _Work(lines(queues, 0), lines(wide, 0), lines(half, 0), squares, np.zeros(1))
+    factors = np.empty(len(ops.s))
     for count in range(first - len(below), last):
         if stop[0]:
             return
         if old_exponents[count] != ZERO_EXPONENT:
-            source = slots[count] if count >= first else below[count - first + len(below)]
-            target = opened[count % (REACH + 1)]
-            _open(source, count % n_sectors, site, old, new, target, scratch, wanted)
+            _open(slots[count] if count >= first else below[count - first], count, site, work)
         if count < first:
             continue
-        sources = (_source(count, _I), _source(count, _X), _source(count, _Z))
         top = ZERO_EXPONENT
-        for k in sources:
-            top = max(top, old_exponents[k] if k >= 0 else ZERO_EXPONENT)
+        for k in range(max(0, count + 1 - len(links.place_size)), count + 1):
+            top = max(top, old_exponents[k])
         if top == ZERO_EXPONENT:
             exponents[count] = ZERO_EXPONENT
             continue
-        factors = (
-            _factor(old_exponents, sources[0], top),
-            _factor(old_exponents, sources[1], top),
-            _factor(old_exponents, sources[2], top),
-        )
-        kind = count % n_sectors
-        rows = _matrix(slots[count], 0, new.n_pairs[kind], new.row_size[kind])
-        size = 0.0
-        for pair in range(len(rows)):
-            _gather(opened, sources, factors, kind, pair, old, new, scratch[0])
-            ahead = wanted[: _want_pair(opened, sources, kind, pair + 1, old, new, wanted)]
-            _close(scratch[0], kind, site, old, new, rows[pair], scratch[1], ahead)
-            size += _sum_of_moduli(rows[pair])
-        exponents[count] = top + _rescale(rows, size) if size > 0 else ZERO_EXPONENT
+        for pauli in range(len(factors)):
+            k = source_count(ops, count, pauli)
+            power = max(old_exponents[max(k, 0)] - top, -2000) + ops.n_flips[pauli]
+            factors[pauli] = math.ldexp(1.0, power) if k >= 0 else 0.0
+        size, used = _close(slots[count], count, site, factors, work)
+        exponents[count] = top + _rescale(slots[count, :used], size) if size > 0 else ZERO_EXPONENT
 
 
 @inner_loop
-def _open(
-    source: Array,
-    kind: int,
-    site: Site,
-    old: Bond,
-    new: Bond,
-    opened: Array,
-    scratch: Array,
-    wanted: Array,
+def _open(source: Array, count: int, site: Site, work: _Work) -> None:
+    old, ops, wide = site.old, site.paulis, lines(work.wide, site.links.n_parts)
+    for z in range(site.links.n_parts):
+        work.wide[z] = registers()[0]
+    for shift in range(len(old.kinds)):
+        if old.kinds[shift] != count % site.n_kinds:
+            continue
+        for tile in range(old.first_tile[shift + 1] - old.first_tile[shift]):
+            row = lines(source, old.first_line[shift] + tile * old.row_size[shift])
+            n = list_squares(site.links, ops, count, shift, tile, True, work.squares)
+            _sandwich(row, old, shift, site.opening, site.links.n_parts, wide, work, n)
+            send(work.wide, ops, site.opening.places, work.squares, n, work.queues)
+
+
+@inner_loop
+def _close(target: Array, count: int, site: Site, factors: Array, work: _Work) -> tuple[float, int]:
+    """Returns the sum of the moduli of the new entries, and their number."""
+    new, ops, wide, size, end = site.new, site.paulis, lines(work.wide, site.links.n_parts), 0.0, 0
+    for shift in range(len(new.kinds)):
+        if new.kinds[shift] != count % site.n_kinds:
+            continue
+        n_tiles = new.first_tile[shift + 1] - new.first_tile[shift]
+        for tile in range(n_tiles):
+            if tile == 0:
+                n = list_squares(site.links, ops, count, shift, tile, False, work.squares)
+            receive(work.queues, ops, factors, site.closing.places, work.squares, n, work.wide)
+            if tile + 1 < n_tiles:  # the next tile's squares are fetched while this one closes
+                n = list_squares(site.links, ops, count, shift, tile + 1, False, work.squares)
+            start = new.first_line[shift] + tile * new.row_size[shift]
+            _sandwich(
+                wide, new, shift, site.closing, site.links.n_parts, lines(target, start), work, n
+            )
+            end = LANES * (start + new.row_size[shift])
+            size += _sum_of_moduli(target[LANES * start : end])
+    return size, end
+
+
+@inner_loop
+def _sandwich(
+    row: Pointer,
+    layout: Layout,
+    shift: int,
+    legs: Legs,
+    n_parts: int,
+    out: Pointer,
+    work: _Work,
+    n_squares: int,
 ) -> None:
-    """opened[(s, a'), z, (t, b'), pair] = A^s E[pair] A^t†, with the pairs innermost."""
-    n_sectors, n_parts, n_pairs, legs = len(old.dims), old.n_parts, old.n_pairs[kind], new.doubled
-    rows = _matrix(source, 0, n_pairs, old.row_size[kind])
-    out = opened[: n_sectors * legs * n_parts * legs * n_pairs]
-    out = out.reshape(n_sectors, legs * n_parts, legs, n_pairs)
-    for start in range(0, n_pairs, TILE):
-        tile = rows[start : start + TILE]
-        width, offset = len(tile), 0
-        for p in range(n_sectors):
-            q = (p + kind) % n_sectors
-            kets, bras = old.dims[p] * n_parts, old.dims[q] * n_parts
-            block = _matrix(scratch[0], 0, bras, width)
-            half = scratch[1, : legs * kets * width].reshape(legs, kets, width)
-            for a in range(old.dims[p]):
-                _transpose(tile[:, offset : offset + bras], block)
-                offset += bras
-                ahead = wanted[: want(tile[:, offset : offset + bras], wanted, 0)]
-                for z in range(n_parts):
-                    open_bra = site.open_bra[q][z * legs : (z + 1) * legs]
-                    matmul(open_bra, block, half[:, a * n_parts + z], _part(ahead, z, n_parts))
-            for b in range(legs):
-                following = out[p, :, min(b + 1, legs - 1), start : start + width]
-                ahead = wanted[: want(following, wanted, 0)]
-                matmul(site.open_ket[p], half[b], out[p, :, b, start : start + width], ahead)
+    """Each block V of the row becomes ket · V · braᵀ. Meanwhile the listed squares are fetched."""
+    stride, work.fetched[0] = legs.ket.shape[1], 0.0
+    pace = n_squares / max(1, legs.n_terms[shift])
+    ahead = Ahead(work.queues, numbers(work.squares.start, 0), pace, numbers(work.fetched, 0))
+    for block in range(layout.first_block[shift], layout.first_block[shift + 1]):
+        p, q = layout.kets[block], layout.bras[block]
+        ket = numbers(legs.ket, legs.first_row[p] * n_parts * stride)
+        bra = numbers(legs.bra, legs.first_row[q] * n_parts * stride)
+        a, b, new_a, new_b = legs.before[p], legs.before[q], legs.after[p], legs.after[q]
+        turn(bra, stride, (new_b, a, b), n_parts, row, work.half, ahead)
+        turn(ket, stride, (new_a, new_b, a), n_parts, work.half, out, ahead)
+        row, out = lines(row, a * b * n_parts), lines(out, new_a * new_b * n_parts)
 
 
 @inner_loop
-def _gather(
-    opened: Array,
-    sources: tuple[int, int, int],
-    factors: tuple[float, float, float],
-    kind: int,
-    pair: int,
-    old: Bond,
-    new: Bond,
-    out: Array,
-) -> None:
-    """The doubled row of the second copy that belongs to one new pair of the first.
-
-    I and Z act on the legs (0, 0) and (1, 1), while X ⊗ X + Y ⊗ Y takes (0, 1) to twice (1, 0).
-    Entries with c < d were not stored: they are the conjugates of the swapped ones.
-    """
-    other = (kind + 1) % len(old.dims)
-    n_same, n_other = old.n_pairs[kind], old.n_pairs[other]
-    for_i, for_x, for_z = (
-        opened[sources[0] % (REACH + 1)],
-        opened[sources[1] % (REACH + 1)],
-        opened[sources[2] % (REACH + 1)],
-    )
-    for z in range(old.n_parts):
-        for swapped in range(2):
-            sign = -1.0 if swapped and z else 1.0
-            by_i, by_x, by_z = sign * factors[0], 2 * sign * factors[1], sign * factors[2]
-            rows = new.places[kind, swapped, z]
-            up, down = rows[0, 0, pair] * n_same, rows[1, 1, pair] * n_same
-            i_up, i_down, z_up, z_down = for_i[up:], for_i[down:], for_z[up:], for_z[down:]
-            to_up = old.places[kind, swapped, z, 0, 0]
-            to_down = old.places[kind, swapped, z, 1, 1]
-            for u in range(n_same):
-                with_i = by_i * (i_up[u] + i_down[u])
-                with_z = by_z * (z_up[u] - z_down[u])
-                out[to_up[u]] = with_i + with_z
-                out[to_down[u]] = with_i - with_z
-            x_raised = for_x[rows[1 - swapped, swapped, pair] * n_other :]
-            x_lowered = for_x[rows[swapped, 1 - swapped, pair] * n_other :]
-            to_lowered = old.places[other, swapped, z, 0, 1]
-            to_raised = old.places[other, swapped, z, 1, 0]
-            for u in range(n_other):
-                out[to_lowered[u]] = by_x * x_raised[u]
-                out[to_raised[u]] = by_x * x_lowered[u]
-
-
-@inner_loop
-def _want_pair(
-    opened: Array,
-    sources: tuple[int, int, int],
-    kind: int,
-    pair: int,
-    old: Bond,
-    new: Bond,
-    wanted: Array,
-) -> int:
-    """List the cache lines that `_gather` will read for this pair, and return how many."""
-    n_wanted = 0
-    if len(wanted) and pair < new.n_pairs[kind]:
-        for z, swapped, s in np.ndindex(old.n_parts, 2, 2):
-            for source, t in zip(sources, (s, 1 - s, s)):  # noqa: B905  (numba has no `strict`)
-                size = old.n_pairs[source % len(old.dims)]
-                start = new.places[kind, swapped, z, s, t, pair] * size
-                row = _matrix(opened[source % (REACH + 1)], start, 1, size)
-                n_wanted = want(row, wanted, n_wanted)
-    return n_wanted
-
-
-@inner_loop
-def _close(
-    doubled: Array,
-    kind: int,
-    site: Site,
-    old: Bond,
-    new: Bond,
-    row: Array,
-    scratch: Array,
-    wanted: Array,
-) -> None:
-    """row[c', z, d'] = Σ_st A^s doubled[s, t] A^t†."""
-    n_sectors, n_parts, legs = len(old.dims), old.n_parts, old.doubled
-    offset = 0
-    for p in range(n_sectors):
-        q = (p + kind) % n_sectors
-        kets, bras = new.dims[p] * n_parts, new.dims[q]
-        ahead = _part(wanted, p, n_sectors)
-        split = 2 * len(ahead) // 3  # the first product takes twice as long as the second
-        block = _matrix(doubled, p * legs * n_parts * legs, legs, n_parts * legs)
-        matmul(block, site.close_bra[q], _matrix(scratch, 0, legs, n_parts * bras), ahead[:split])
-        half = _matrix(scratch, 0, legs * n_parts, bras)
-        matmul(site.close_ket[p], half, _matrix(row, offset, kets, bras), ahead[split:])
-        offset += kets * bras
-
-
-@inner_loop
-def _source(count: int, pauli: int) -> int:
-    """The count from which ``pauli`` leads to ``count``. Negative if there is none."""
-    source = count
-    while source + ADDED[source % 2, pauli] != count:
-        source -= 1
-    return source
-
-
-@inner_loop
-def _factor(exponents: Array, count: int, top: int) -> float:
-    return math.ldexp(1.0, max(exponents[count] - top, -2000)) if count >= 0 else 0.0
-
-
-@inner_loop
-def _rescale(rows: Array, size: float) -> int:
+def _rescale(entries: Array, size: float) -> int:
     """Bring entries that have drifted far from one back, and return the exponent removed."""
     exponent = math.frexp(size)[1]
     if abs(exponent) < 32:
         return 0
-    for index in np.ndindex(rows.shape):
-        rows[index] = math.ldexp(rows[index], -exponent)
+    first, second = math.ldexp(1.0, -exponent // 2), math.ldexp(1.0, -(exponent // 2))
+    for i in range(len(entries)):
+        entries[i] = entries[i] * first * second
     return exponent
 
 
@@ -253,20 +165,3 @@ def _sum_of_moduli(row: Array) -> float:
     for i in range(len(row)):
         total += abs(row[i])
     return total
-
-
-@inner_loop
-def _transpose(matrix: Array, out: Array) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            out[j, i] = matrix[i, j]
-
-
-@compiled(inline="always")
-def _matrix(flat: Array, start: int, rows: int, columns: int) -> Array:
-    return flat[start : start + rows * columns].reshape(rows, columns)
-
-
-@compiled(inline="always")
-def _part(whole: Array, index: int, n_parts: int) -> Array:
-    return whole[index * len(whole) // n_parts : (index + 1) * len(whole) // n_parts]
