@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from replica_tn.errors import checked_int
 from replica_tn.readers.objects import read_chain
+from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.covariance import antiflatness, covariance
 from replica_tn.states.rotated import RotatedState
 
@@ -21,7 +22,7 @@ def covariance_matrix(psi: object) -> NDArray[np.float64]:
     """
     if isinstance(psi, RotatedState):
         return psi.covariance_matrix()
-    return covariance(read_chain(psi).tensors)
+    return covariance(psi if isinstance(psi, CanonicalMPS) else read_chain(psi).tensors)
 
 
 def faf(psi: object, order: int = 1) -> float:

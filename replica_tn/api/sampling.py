@@ -35,7 +35,7 @@ def sample_twirl(
     state = canonical_state(unrotated(psi))
     n = state.n_qubits
     require_memory(shots * (2 * n + 64), f"{shots:,} shots", "Take fewer, with several seeds.")
-    outcomes = bell_samples(state.tensors, shots, root, progress, executor)
+    outcomes = bell_samples(state, shots, root, progress, executor)
     table = np.array([[bell_step(sigma, bell) for bell in range(4)] for sigma in (1, -1)])
     sector, sigma = np.zeros(shots, int), np.ones(shots, int)
     for bells in outcomes.T:

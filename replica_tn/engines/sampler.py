@@ -12,25 +12,32 @@ Pauli matrices, and a string P has the probability ⟨P⟩² / 2^N.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from replica_tn.commutant.sectors import BELL_STATES
+from replica_tn.engines.block_sampler import block_shots, packed
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.support.parallel import run_in_order, threads_unless
 from replica_tn.support.seeds import stream
 
 _BATCH_ENTRIES = 2**14  # environment entries per batch, so that a step stays in cache
 _TASK_FLOPS = 2e10  # a task is about a second, which keeps Ctrl-C and the bar responsive
 _MAX_TASK_SHOTS = 4096
+_PAIR_FLOPS = 12_000  # a pair of sectors takes as long as this many flops of the dense tensors
+_KERNEL_FLOPS = 2e10  # a shorter job is done before the kernel is loaded, let alone compiled
 _ROUND_OFF = 1e-30  # a probability that is the square of a rounding error
+
+_Draw = Callable[[int, np.random.Generator], Array]
 
 
 def bell_samples(
-    tensors: Sequence[Array],
+    state: CanonicalMPS,
     shots: int,
     seed: np.random.SeedSequence,
     progress: bool | None,
@@ -39,20 +46,35 @@ def bell_samples(
     """outcomes[shot, site], as positions in `BELL_STATES`.
 
     The shots are split into tasks by the state's size alone, and each task has its own random
-    stream, so the result does not depend on the executor.
+    stream, so the result depends neither on the executor nor on whether blocks are used.
     """
-    flops = sum(12 * tensor.size * max(tensor.shape) for tensor in tensors)
+    dims = map(sum, state.sectors)
+    flops = sum(24 * left * right * max(left, 2, right) for left, right in pairwise(dims))
     size = int(np.clip(_TASK_FLOPS / flops, 1, _MAX_TASK_SHOTS))
-    work = partial(_bell_task, tensors, range(0, shots, size), seed)
+    draw: _Draw
+    if _blocks_pay(state, shots, flops):
+        draw = partial(block_shots, packed(state.sites))
+    else:
+        draw = partial(dense_shots, state.tensors)
+    work = partial(_bell_task, draw, range(0, shots, size), seed)
     with threads_unless(executor) as pool:
         return np.concatenate(run_in_order(work, -(-shots // size), pool, "shots", progress))
 
 
-def _bell_task(
-    tensors: Sequence[Array], starts: range, root: np.random.SeedSequence, task: int
-) -> Array:
+def _blocks_pay(state: CanonicalMPS, shots: int, flops: int) -> bool:
+    """If the blocks are not too small, and the job is worth loading a compiled kernel for."""
+    counts = [len(bond) for bond in state.spectra]
+    overhead = _PAIR_FLOPS * sum(count**2 for count in counts)
+    return max(counts) > 1 and overhead < flops and shots * flops > _KERNEL_FLOPS
+
+
+def _bell_task(draw: _Draw, starts: range, root: np.random.SeedSequence, task: int) -> Array:
     shots = min(starts.step, starts.stop - starts[task])
-    rng = np.random.default_rng(stream(root, task))
+    return draw(shots, np.random.default_rng(stream(root, task)))
+
+
+def dense_shots(tensors: Sequence[Array], shots: int, rng: np.random.Generator) -> Array:
+    """outcomes[shot, site]. Each site takes one random number for each shot."""
     outcomes = np.zeros((shots, len(tensors)), np.int8)
     size = max(1, _BATCH_ENTRIES // max(map(len, tensors)) ** 2)
     batches = [outcomes[start : start + size] for start in range(0, shots, size)]

@@ -5,23 +5,24 @@
          physical
 
 Each bond is close to its Schmidt basis. A real state gets real tensors and a state of definite
-parity gets block tensors, in whatever gauge it came: both are read off the state itself. The
-blocks of any other charges are kept if the tensors came with them.
+parity or charges gets block tensors, in whatever gauge it came: all are read off the state itself.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from replica_tn.numerics.scaled import Array, Scaled, ldexp, strip_exponent
-from replica_tn.states.blocks import Site, dense_tensors
+from replica_tn.numerics.scaled import Array, Scaled, ldexp
+from replica_tn.states.blocks import Environment, Site, Transfer, dense_tensors, mirrored
 from replica_tn.states.charges import Symmetry, find_blocks
-from replica_tn.states.isometries import left_isometries, transfer
+from replica_tn.states.hidden import reveal_charges
+from replica_tn.states.isometries import left_isometries
 from replica_tn.states.schmidt import schmidt_sweep
 from replica_tn.states.unmixing import unmixed
 from replica_tn.support.threads import own_threads
@@ -87,19 +88,41 @@ class CanonicalMPS:
         """⟨Z…Z⟩ with its exponent, since it can fall exponentially with N."""
         if self.has_parity:
             return Scaled.of(np.array([self.sectors[0][0] - self.sectors[0][1]], float))
-        environment, exponent = np.ones((1, 1)), 0
-        for tensor in reversed(self.tensors):
-            environment, shift = strip_exponent(transfer(environment, (_Z @ tensor).T, tensor.T))
+        exponent = 0
+        for environment, shift in parity_strings(mirrored(self.sites)):  # noqa: B007
             if shift < -49:  # this site cancels it to round-off
                 return Scaled.of(np.zeros(1))
             exponent += shift
-        return Scaled.of(environment.real.reshape(1), exponent)
+        (value,) = environment.values()
+        return Scaled.of(value.real.reshape(1), exponent)
+
+
+def parity_strings(sites: Sequence[Site]) -> Iterator[tuple[Environment, int]]:
+    """The environment of Z…Z after each site, and the power of two that it shed there."""
+    environment = {(sites[0][0].left,) * 2: np.ones((1, 1))}
+    for site in sites:
+        environment = Transfer(site, site)(environment, _Z)
+        shift = math.frexp(max(np.abs(part).max() for part in environment.values()))[1]
+        environment = {key: ldexp(part, -shift) for key, part in environment.items()}
+        yield environment, shift
+
+
+def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
+    """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
+    return canonical_form(*find_blocks(tensors, always=True))
 
 
 @own_threads()  # LAPACK is faster on one thread at these sizes
-def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
-    """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
-    sites, shown = find_blocks(tensors, always=True)
+def canonical_form(sites: Sequence[Site], shown: Symmetry) -> CanonicalMPS:
+    """`canonicalise` for a state that is already cut into the blocks of ``shown``."""
+    state = _schmidt_form(sites, shown)
+    if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, SYMMETRY_TOLERANCE):
+        state = _schmidt_form(*find_blocks(tensors, always=True))
+    return replace(state, sites=unmixed(state.sites, state.spectra, state.has_parity))
+
+
+def _schmidt_form(sites: Sequence[Site], shown: Symmetry) -> CanonicalMPS:
+    """With the charges that the blocks show, and real or of definite parity if the state is."""
     sites, _ = left_isometries(sites)
     is_real = not any(np.iscomplexobj(block.matrix) for site in sites for block in site)
     for parity, real in product((True, False), repeat=2):
@@ -109,4 +132,4 @@ def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
             if found := schmidt_sweep(sites, shown.has_parity, real, parity, tolerance):
                 break
     assert found is not None
-    return CanonicalMPS(unmixed(*found, parity), found[1], replace(shown, has_parity=parity))
+    return CanonicalMPS(*found, replace(shown, has_parity=parity))

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from numpy.typing import NDArray
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Environment, Site, Transfer, bond_dims, mirrored, overlaps
-from replica_tn.states.charges import find_blocks
+from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
+from replica_tn.states.charges import Symmetry, blocks_pay, find_blocks
 from replica_tn.states.isometries import left_isometries
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
@@ -25,6 +27,9 @@ from replica_tn.support.progress import progress_bar
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
 _MOST_GROWTH = 1e3  # by how much the terms on a site may exceed the norm that they add up to
+_SEARCH_QUBITS = 50  # on fewer, dense strings cost less than the canonical form
+_SEARCH_COST = 3000, 12  # what a search must save, in blocks: at least, and on each site
+_PROBED_QUBITS = 6
 _LOWER = np.array([[0.0, 0.0], [1.0, 0.0]])  # a
 _Z = np.diag([1.0, -1.0])
 
@@ -43,10 +48,16 @@ def covariance_bytes(sites: Sequence[Site]) -> int:
     return 200 * len(sites) ** 2 + 4 * len(sites) * largest
 
 
-def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
-    """M, for tensors [left, physical, right] of any gauge and norm."""
-    n, cut = len(chain), len(chain) // 2
-    sites, symmetry = find_blocks(chain)
+def covariance(state: Sequence[Array] | CanonicalMPS) -> NDArray[np.float64]:
+    """M, for a canonical form, or for tensors [left, physical, right] of any gauge and norm."""
+    if not isinstance(state, CanonicalMPS):
+        return _from_blocks(*find_blocks(state))
+    if blocks_pay(pairwise(map(sum, state.sectors)), sum(map(len, state.sites))):
+        return _from_blocks(state.sites, state.symmetry)
+    return covariance(state.tensors)
+
+
+def _from_blocks(sites: Sequence[Site], symmetry: Symmetry) -> NDArray[np.float64]:
     require_memory(covariance_bytes(sites), "the covariance matrix", "Compress the state first.")
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
     sites = [
@@ -54,12 +65,47 @@ def covariance(chain: Sequence[Array]) -> NDArray[np.float64]:
     ]
     # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
     if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
-        (lefts, rights), from_right = plain, mirrored(sites)
-    else:
-        sites, _ = left_isometries(sites)
-        from_right = mirrored(sites)
-        lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-        rights = overlaps(from_right, from_right)
+        return _from_environments(sites, symmetry, *plain)
+    sites, _ = left_isometries(sites)
+    rights = overlaps(mirrored(sites), mirrored(sites))
+    if not symmetry.n_charges and _is_worth_a_search(sites, rights):
+        state = canonical_form(sites, symmetry)
+        ends = (overlaps(chain, chain) for chain in (state.sites, mirrored(state.sites)))
+        return _from_environments(state.sites, state.symmetry, *ends)
+    lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
+    return _from_environments(sites, symmetry, lefts, rights)
+
+
+def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> bool:
+    """Whether a hidden charge would repay the canonical form, and the first qubits hint at one.
+
+    Their density matrix joins only bit strings of equal charge.
+    """
+    dims = [sum(bond.values()) for bond in bond_dims(sites)]
+    cost = max(_SEARCH_COST[0], _SEARCH_COST[1] * len(sites))
+    if len(sites) < _SEARCH_QUBITS or not blocks_pay(pairwise(dims), cost):
+        return False
+    vectors = {sites[0][0].left: np.ones((1, 1))}  # [bit string, state of the sector]
+    for site in sites[:_PROBED_QUBITS]:
+        before, vectors = vectors, {}
+        for left, s, right, matrix in site:
+            part = np.kron(before[left] @ matrix, np.eye(2)[:, [s]])
+            vectors[right] = vectors.get(right, 0) + part
+    ahead = rights[len(sites) - _PROBED_QUBITS]
+    density = sum(vectors[p] @ part @ vectors[q].conj().T for (p, q), part in ahead.items())
+    bits = np.array(list(np.ndindex((2,) * _PROBED_QUBITS)))
+    first, second = np.nonzero(np.abs(density) > SYMMETRY_TOLERANCE)
+    return bool(np.linalg.matrix_rank(bits[first] - bits[second]) < _PROBED_QUBITS)
+
+
+def _from_environments(
+    sites: Sequence[Site],
+    symmetry: Symmetry,
+    lefts: Sequence[Environment],
+    rights: Sequence[Environment],
+) -> NDArray[np.float64]:
+    """``lefts[j]`` and ``rights[j]`` are the normalised state's environments of j sites."""
+    n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
     sweeps = (
         _half(sites[:cut], symmetry.codes, lefts, rights[::-1]),
         _half(from_right[: n - cut], symmetry.codes[::-1], rights, lefts[::-1]),

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from replica_tn.numerics.scaled import Array, Scaled, binary_exponents, ldexp
-from replica_tn.states.blocks import Site, dense_tensors
+from replica_tn.states.blocks import Block, Site, dense_tensors
 from replica_tn.states.charges import find_blocks
 from replica_tn.support.threads import own_threads
+
+_PLAIN_RANGE = 300  # powers of two. What underflows in a column so large is far below its round-off
 
 
 def left_canonicalise(tensors: Sequence[Array]) -> tuple[list[Array], float]:
@@ -19,48 +24,109 @@ def left_canonicalise(tensors: Sequence[Array]) -> tuple[list[Array], float]:
     return dense_tensors(sites), log10_norm
 
 
+class _Carry(NamedTuple):
+    """What a sector hands on: matrix[new state, old state] · 2^exponents[old state]."""
+
+    matrix: Array
+    exponents: Array | None = None  # none while plain floats will do
+
+
 @own_threads()
 def left_isometries(sites: Sequence[Site]) -> tuple[list[Site], float]:
     """Left isometries of the normalised state, with its phase kept, and log10 of its norm.
 
-    Each basis state of the bond carries its own exponent, so no norm or gauge can overflow.
+    Each basis state of the bond can carry its own exponent, so no norm or gauge can overflow.
     """
     result: list[Site] = []
-    carries = {sites[0][0].left: Scaled(np.ones((1, 1)), np.zeros(1, np.int64))}  # [old, new]
+    carries, exponent = {sites[0][0].left: _Carry(np.ones((1, 1)))}, 0
     for position, site in enumerate(sites):
-        by_right: dict[int, Site] = {}
+        groups: dict[int, Site] = {}
         for block in site:
             if block.left in carries:
-                by_right.setdefault(block.right, []).append(block)
-        factors = {right: _factors(group, carries) for right, group in by_right.items()}
-        if all(cancels for _, _, cancels in factors.values()):
-            raise ValueError(f"the state is zero: its amplitudes vanish at site {position}")
-        result.append([block for blocks, _, _ in factors.values() for block in blocks])
-        carries = {right: carry for right, (_, carry, _) in factors.items()}
+                groups.setdefault(block.right, []).append(block)
+        with np.errstate(all="ignore"):
+            products = {right: _product(group, carries) for right, group in groups.items()}
+            if all(_cancels(group, carries, products[right]) for right, group in groups.items()):
+                raise ValueError(f"the state is zero: its amplitudes vanish at site {position}")
+        result.append([])
+        for right, group in groups.items():
+            isometry, triangle = _qr(products[right].matrix)
+            products[right] = _Carry(triangle, products[right].exponents)
+            cut = len(carries[group[0].left].matrix)  # there is one block for each s, at most
+            pieces = zip(group, (isometry[:cut], isometry[cut:]), strict=False)
+            result[-1] += [Block(b.left, b.s, right, piece) for b, piece in pieces]
+        carries, shift = _levelled(products)
+        exponent += shift
     (carry,) = carries.values()
-    last = carry.mantissa.item()
+    last = carry.matrix.item()
     result[-1] = [b._replace(matrix=b.matrix * (last / abs(last))) for b in result[-1]]
-    return result, math.log10(abs(last)) + int(carry.exponent[0]) * math.log10(2)
+    return result, math.log10(abs(last)) + exponent * math.log10(2)
 
 
-def _factors(blocks: Site, carries: dict[int, Scaled]) -> tuple[Site, Scaled, bool]:
-    """The isometry into one sector, what it hands on, and whether that is only round-off."""
-    stacked = np.concatenate([block.matrix for block in blocks])
-    exponents = np.concatenate([carries[block.left].exponent for block in blocks])[:, None]
-    largest = (binary_exponents(stacked) + exponents).max(axis=0)
-    stacked, start, parts, terms = ldexp(stacked, exponents - largest), 0, [], 0.0
-    for block in blocks:
-        carry, own = carries[block.left].mantissa.T, stacked[start : start + len(block.matrix)]
-        parts.append(carry @ own)
-        terms = np.maximum(terms, (np.abs(carry) @ np.abs(own)).max(axis=0))
-        start += len(own)
-    matrix = np.concatenate(parts)
-    isometry, triangle = np.linalg.qr(matrix)
-    pieces = isometry[: len(parts[0])], isometry[len(parts[0]) :]  # one for each s, at most
-    isometries = [b._replace(matrix=piece) for b, piece in zip(blocks, pieces, strict=False)]
-    # Terms that cancel leave round-off, which normalising would pass off as a state.
-    cancels = bool(np.all(np.abs(matrix).max(axis=0) <= 1e-14 * terms))
-    return isometries, Scaled.of(triangle.T, largest), cancels
+def _product(blocks: Site, carries: dict[int, _Carry]) -> _Carry:
+    """The blocks into one sector, each behind its carry, one above the other."""
+    own = [carries[block.left] for block in blocks]
+    if all(carry.exponents is None for carry in own):
+        matrix = np.concatenate([c.matrix @ b.matrix for c, b in zip(own, blocks, strict=True)])
+        sizes = np.abs(matrix).max(axis=0)
+        if sizes.min() > 2.0**-_PLAIN_RANGE and sizes.max() < 2.0**_PLAIN_RANGE:
+            return _Carry(matrix)
+    own = [_scaled(carry) for carry in own]
+    rows = [np.asarray(carry.exponents)[:, None] for carry in own]
+    sizes = [binary_exponents(b.matrix) + row for b, row in zip(blocks, rows, strict=True)]
+    largest = np.concatenate(sizes).max(axis=0)
+    parts = zip(own, blocks, rows, strict=True)
+    products = [c.matrix @ ldexp(b.matrix, row - largest) for c, b, row in parts]
+    return _Carry(np.concatenate(products), largest)
+
+
+def _cancels(blocks: Site, carries: dict[int, _Carry], product: _Carry) -> bool:
+    """Whether the terms leave only round-off, which normalising would pass off as a state."""
+    moduli = {
+        b.left: _Carry(np.abs(carries[b.left].matrix), carries[b.left].exponents) for b in blocks
+    }
+    terms = _product([b._replace(matrix=np.abs(b.matrix)) for b in blocks], moduli)
+    sizes, bounds = np.abs(product.matrix).max(axis=0), 1e-14 * terms.matrix.max(axis=0)
+    if product.exponents is not None or terms.exponents is not None:
+        own, others = (0 if c.exponents is None else c.exponents for c in (product, terms))
+        sizes = ldexp(sizes, own - others)
+    return bool((sizes <= bounds).all())
+
+
+def _scaled(carry: _Carry) -> _Carry:
+    """With each column of order one."""
+    scaled = Scaled.of(carry.matrix.T, 0 if carry.exponents is None else carry.exponents)
+    return _Carry(scaled.mantissa.T, scaled.exponent)
+
+
+def _levelled(carries: dict[int, _Carry]) -> tuple[dict[int, _Carry], int]:
+    """Take out a common power of two, and go back to plain floats where they will do."""
+    if all(carry.exponents is None for carry in carries.values()):
+        return carries, 0
+    scaled = {label: _scaled(carry) for label, carry in carries.items()}
+    shift, result = max(int(np.max(np.asarray(c.exponents))) for c in scaled.values()), {}
+    for label, carry in scaled.items():
+        exponents = np.asarray(carry.exponents) - shift
+        is_plain = exponents.min() > -_PLAIN_RANGE
+        result[label] = (
+            _Carry(ldexp(carry.matrix, exponents)) if is_plain else _Carry(carry.matrix, exponents)
+        )
+    return result, shift
+
+
+def _qr(matrix: Array) -> tuple[Array, Array]:
+    """The thin decomposition. On a small block, NumPy's wrapper costs more than LAPACK does."""
+    if matrix.size > 4096:
+        return np.linalg.qr(matrix)
+    is_real, rank = matrix.dtype.kind == "f", min(matrix.shape)
+    packed, scales, _, _ = (lapack.dgeqrf if is_real else lapack.zgeqrf)(matrix)
+    isometry, _, _ = (lapack.dorgqr if is_real else lapack.zungqr)(packed[:, :rank], scales)
+    return isometry, packed[:rank] * _upper(rank, matrix.shape[1])
+
+
+@functools.lru_cache(maxsize=256)
+def _upper(n_rows: int, n_columns: int) -> Array:
+    return np.triu(np.ones((n_rows, n_columns), bool))
 
 
 def check_not_zero(tensors: Sequence[Array]) -> None:

@@ -102,7 +102,7 @@ def test_parity_alone_and_parity_hidden_inside_the_blocks_of_a_charge():
         )
     assert not charges.find_blocks(arrays)[1].has_parity
     state = canonicalise(arrays)
-    assert (state.is_real, state.has_parity, state.symmetry.n_charges) == (True, True, 1)
+    assert (state.is_real, state.has_parity, state.symmetry.n_charges) == (True, True, 2)
     assert_weights(rt.twirl(arrays).weights, dense.weights_from_paulis(vector))
 
 
