@@ -79,12 +79,18 @@ class Sweep:
         return [max(column) for column in zip(*sizes, strict=True)]
 
     def _bytes(self, n_threads: int) -> int:
-        """The slots, the join, each thread's work space, and copies of the slots under its own."""
+        """The slots, each thread's work space and copies of the slots under its own, and more."""
         (n_left, left), (n_right, right) = self._slots
         reach = 2 * max(step.crossing.n_qubits for half in self.halves for step in half)
         copies = (n_threads - 1) * reach * max(left, right)
         n_lines = n_left * left + n_right * right + n_threads * sum(self._work_lines) + copies
-        return 8 * LANES * n_lines + join_bytes(n_left, n_right)
+        return 8 * LANES * n_lines + join_bytes(n_left, n_right) + self._table_bytes
+
+    @cached_property
+    def _table_bytes(self) -> int:
+        """The dense tensors and the indices of the pairs, which count where blocks are tiny."""
+        sizes = [2**c.n_qubits * sum(c.new.dims) ** 2 for half in self.halves for c, *_ in half]
+        return int(16 * sum(sizes) + 200 * max(sizes))
 
     def _work_space(self) -> list[Array]:
         # Zeroed, since the kernel reads what it has not written where the factor is zero.

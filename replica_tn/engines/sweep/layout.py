@@ -51,7 +51,7 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Bond:
-    """The sectors of a bond, in the order of its dense index."""
+    """The sectors of a bond, in the order of its dense index. With parity there are two kinds."""
 
     charges: tuple[int, ...]
     dims: tuple[int, ...]
@@ -82,6 +82,12 @@ class Bond:
         """Σ of_ket[p] · of_bra[q] over the blocks (p, q) of each shift."""
         _, first, kets, bras = self._blocks
         return np.asarray(np.add.reduceat(of_ket[kets] * of_bra[bras], first[:-1]))
+
+    def n_terms(self, before: Array, after: Array) -> Array:
+        """By shift, the multiplications that take both legs of a row from one size to another."""
+        both = 1.0 * before * after
+        terms = self.by_shift(before, both) + self.by_shift(both, after)
+        return np.asarray(self.n_parts**2 * terms)
 
     def by_kind(self, by_shift: Array) -> Array:
         """The sums over the even and the odd shifts, as floats."""

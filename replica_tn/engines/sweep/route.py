@@ -24,21 +24,19 @@ class Step(NamedTuple):
     n_passed: int
     n_counts: int  # how many environments it computes
     flops: float
-    effort: float
+    effort: float  # its time, in flops
 
     @classmethod
     def of(cls, crossing: Crossing, n_passed: int, max_count: int) -> Step:
         n_kinds = crossing.old.n_kinds
         n_counts = min(2 * (n_passed + crossing.n_qubits) // n_kinds, max_count) + 1
         sides = (crossing.opening, min(n_counts, 2 * n_passed + 1)), (crossing.closing, n_counts)
-        cost = sum(
-            len(range(kind, n, n_kinds)) * side.costs[kind]
-            for side, n in sides
-            for kind in range(n_kinds)
-        )
-        return cls(
-            crossing, n_passed, n_counts, cost.real, cost.real + _FLOPS_PER_ENTRY * cost.imag
-        )
+        flops = entries = 0.0
+        for side, n in sides:
+            for kind, cost in enumerate(side.costs):
+                times = len(range(kind, n, n_kinds))
+                flops, entries = flops + times * cost[0], entries + times * cost[1]
+        return cls(crossing, n_passed, n_counts, flops, flops + _FLOPS_PER_ENTRY * entries)
 
 
 def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step], Bond]:
@@ -56,7 +54,7 @@ def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step],
     codes = tuple(as_charge(2 * code + state.has_parity) for code in state.symmetry.codes)
     sizes = tuple(sum(bond.dims) for bond in bonds)
     spans = [(j, j + 1) for j in range(n)]
-    spans += [(j, j + 2) for j in range(n - 1) if sizes[j + 1] > min(sizes[j], sizes[j + 2])]
+    spans += [(j, j + 2) for j in range(n - 1) if sizes[j + 1] > max(sizes[j], sizes[j + 2])]
     crossings = {(j, k): crossing_of(bonds[j], codes[j:k], bonds[k]) for j, k in spans}
     # An odd string of low degree has a *high* count from the left, so that half needs them all.
     left_counts = max_degree if state.has_parity else 2 * n
