@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import threadpoolctl
 
-from benchmarks import electrons, ensemble, large_bond, magic, orders, sweep
+from benchmarks import dmrg_states, electrons, ensemble, large_bond, magic, orders, sweep
 from benchmarks.common import repeat
 from replica_tn.support.threads import thread_count
 
@@ -16,6 +16,11 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     states, hubbard_files = [], []
     benchmarks = {
+        "tolerance": partial(dmrg_states.tolerance, hubbard_files),
+        "reach": dmrg_states.reach,
+        "length": dmrg_states.length,
+        "charges": partial(dmrg_states.charges, hubbard_files),
+        "no-charges": dmrg_states.no_charges,
         "baseline": partial(sweep.against_baseline, states),
         "large": sweep.large,
         "growth": sweep.growth,
@@ -30,7 +35,7 @@ def main():
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)} (default: all)")
     parser.add_argument("--runs", type=int, choices=[1, 3, 5, 7, 9], default=3, help="default: 3")
     parser.add_argument("--state", action="append", default=[], help="add a file to 'baseline'")
-    parser.add_argument("--hubbard", action="append", default=[], help="a file for 'electrons'")
+    parser.add_argument("--hubbard", action="append", default=[], help="a TeNPy Hubbard state")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"no benchmark is called {unknown.pop()!r}")

@@ -2,13 +2,12 @@
 
 import multiprocessing
 import re
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from benchmarks.job import peak_memory
 from replica_tn.support.tables import format_table
 
 
@@ -29,11 +28,7 @@ def in_fresh_process(function, *arguments):
 
 
 def _with_peak_memory(function, *arguments):
-    result = function(*arguments)
-    if sys.platform == "linux":  # ru_maxrss would include the parent's peak
-        with open("/proc/self/status") as status:  # noqa: PTH123
-            return result, next(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return function(*arguments), peak_memory()
 
 
 def dgemm_rate():

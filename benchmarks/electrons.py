@@ -7,14 +7,13 @@ import numpy as np
 
 import replica_tn as rt
 from benchmarks.common import in_fresh_process, show, timed
-
-CACHED = Path(__file__).parent.parent / "build" / "hubbard_l24_chi256.h5"
+from benchmarks.ground_states import hubbard_file
 
 
 def electrons(files=()):
     """``files`` are TeNPy's, with a Hubbard state of fixed N and Sz under the key "psi"."""
     rt.faf(np.ones(8))  # so that no import is timed
-    rows = [_beside_tenpy(Path(file)) for file in files or [_hubbard_file()]]
+    rows = [_beside_tenpy(Path(file)) for file in files or [hubbard_file()]]
     header = ["file", "TeNPy: read + FAF/s", "ours: read + FAF/s", "ratio", "FAF", "difference"]
     show(header, rows)
     rows = []
@@ -50,22 +49,6 @@ def _beside_tenpy(path):
         f"{faf:.9f}",
         f"{abs(faf - expected):.0e}",
     ]
-
-
-def _hubbard_file(n_sites=24, bond_dim=256, path=CACHED):
-    """The half-filled ground state at U = 4. DMRG takes minutes, so it is kept."""
-    import tenpy
-
-    if not path.exists():
-        model = tenpy.FermiHubbardChain({"L": n_sites, "t": 1.0, "U": 4.0, "mu": 0.0})
-        psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
-        options = {"trunc_params": {"chi_max": bond_dim, "svd_min": 1e-12}, "mixer": True}
-        tenpy.TwoSiteDMRGEngine(psi, model, options).run()
-        psi.canonical_form()
-        path.parent.mkdir(exist_ok=True)
-        tenpy.tools.hdf5_io.save({"psi": psi}, str(unfinished := path.with_suffix(".new.h5")))
-        unfinished.replace(path)
-    return path
 
 
 def _from_ci(n_orbitals, real):

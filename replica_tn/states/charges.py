@@ -16,8 +16,7 @@ import numpy as np
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Block, Site
-from replica_tn.states.modular import PRIME as PRIME
-from replica_tn.states.modular import Charges, NullSpace, combined, equal_on
+from replica_tn.states.modular import PRIME, Charges, NullSpace, combined, equal_on
 
 _BLOCK_COST = 10**5  # handling one block takes as long as this much of χ³ in a dense tensor
 

@@ -81,8 +81,8 @@ class Sweep:
     def _bytes(self, n_threads: int) -> int:
         """The slots, each thread's work space and copies of the slots under its own, and more."""
         (n_left, left), (n_right, right) = self._slots
-        reach = 2 * max(step.crossing.n_qubits for half in self.halves for step in half)
-        copies = (n_threads - 1) * reach * max(left, right)
+        crossings = (step.crossing for half in self.halves for step in half)
+        copies = (n_threads - 1) * max(2 * c.n_qubits * c.old.n_lines for c in crossings)
         n_lines = n_left * left + n_right * right + n_threads * sum(self._work_lines) + copies
         return 8 * LANES * n_lines + join_bytes(n_left, n_right) + self._table_bytes
 

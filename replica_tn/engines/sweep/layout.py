@@ -26,7 +26,7 @@ import numpy as np
 
 from replica_tn.engines.sweep.lines import LANES
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.charges import PRIME
+from replica_tn.states.modular import PRIME
 
 PERIOD = 2 * PRIME
 """Charges add modulo this."""

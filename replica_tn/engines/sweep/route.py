@@ -54,7 +54,7 @@ def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step],
     codes = tuple(as_charge(2 * code + state.has_parity) for code in state.symmetry.codes)
     sizes = tuple(sum(bond.dims) for bond in bonds)
     spans = [(j, j + 1) for j in range(n)]
-    spans += [(j, j + 2) for j in range(n - 1) if sizes[j + 1] > max(sizes[j], sizes[j + 2])]
+    spans += [(j, j + 2) for j in range(n - 1) if _bulges(*sizes[j : j + 3])]
     crossings = {(j, k): crossing_of(bonds[j], codes[j:k], bonds[k]) for j, k in spans}
     # An odd string of low degree has a *high* count from the left, so that half needs them all.
     left_counts = max_degree if state.has_parity else 2 * n
@@ -62,6 +62,11 @@ def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step],
     right = _quickest([Step.of(c, n - k, max_degree) for (_, k), c in crossings.items()])
     cut = min(range(n + 1), key=lambda j: left[j][0] + right[n - j][0])
     return _steps_to(cut, left), _steps_to(n - cut, right), bonds[cut]
+
+
+def _bulges(left: int, inner: int, right: int) -> bool:
+    """Whether a bond may be worth skipping. Where a chain only levels off, that costs memory."""
+    return inner**2 > left * right and inner != max(left, right)
 
 
 _Arrivals = dict[int, tuple[float, Step | None]]

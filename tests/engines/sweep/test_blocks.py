@@ -93,11 +93,11 @@ def test_a_long_chain_of_electron_pairs_keeps_its_smallest_weights():
 
 def test_an_electron_is_crossed_whole_and_the_plan_knows_its_price():
     psi = charged("electrons", 12, 5, real=True)
-    assert widths(psi).count(2) >= 9  # at the ends, the inner bond is not the largest
+    assert widths(psi).count(2) >= 9  # the small bonds at the ends gain nothing
     bonds = [sum(map(len, bond.values())) for bond in canonical_state(psi).spectra[1:-1]]
     planned, parity_alone = rt.plan(psi), rt.plan(random_arrays(24, bonds, 0, True, True))
     assert 30 * planned.flops < parity_alone.flops
-    assert 10 * planned.peak_memory < parity_alone.peak_memory
+    assert 5 * planned.peak_memory < parity_alone.peak_memory
     rt.twirl(random_arrays(3, 2))
     tracemalloc.start()
     rt.twirl(psi)
