@@ -15,7 +15,15 @@ extensions += ["mathml", "navigation", "reference"]  # in site/
 # The build fails on a page that is not listed here.
 navigation = {
     "Start here": ["self", "tutorial", "glossary"],
-    "Your state": ["states", "electrons", "twirl", "operators", "results", "command-line"],
+    "Your state": [
+        "states",
+        "electrons",
+        "twirl",
+        "tolerance",
+        "operators",
+        "results",
+        "command-line",
+    ],
     "Random states": ["ensembles", "gamps", "three-copies"],
     "Look up": ["reference", "method", "performance", "paper", "contributing"],
 }

@@ -115,11 +115,8 @@ def twirl(arguments: Namespace) -> Report:
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
             result = rt.twirl(state, executor=client, **options)
-            ladder = result.ladder if isinstance(result, rt.Twirl) else None
-            was_interrupted = ladder is not None and ladder.end == "interrupted"
-            return reports.result_report(result, reference)._replace(
-                was_interrupted=was_interrupted
-            )
+            was_cut = result.ladder is not None and result.ladder.end == "interrupted"
+            return reports.result_report(result, reference)._replace(was_interrupted=was_cut)
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
     return reports.result_report(sampled, reference)

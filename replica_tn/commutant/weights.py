@@ -105,11 +105,16 @@ class FloatWeights(Weights):
     alternatives: tuple[Alternative, ...] = ()
 
     def up_to(self, degree: int) -> list[arb]:
-        values, errors = (
-            scaled_to_balls(Scaled(part.mantissa[: degree + 1], part.exponent[: degree + 1]))
-            for part in (self.values, self.round_off)
-        )
-        return [arb(value, error) for value, error in zip(values, errors, strict=True)]
+        return self._balls[: degree + 1]
+
+    def __getstate__(self) -> dict[str, object]:
+        """A ball cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_balls"}
+
+    @functools.cached_property
+    def _balls(self) -> list[arb]:
+        with precision(DEFAULT_BITS):
+            return [*map(arb, scaled_to_balls(self.values), scaled_to_balls(self.round_off))]
 
     def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         with precision(DEFAULT_BITS):

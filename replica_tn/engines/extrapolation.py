@@ -33,10 +33,10 @@ from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, ldexp
 POWER = 0.6
 FEWEST_RUNGS = 5
 _MOST_RUNGS = 9  # cruder ones say little about the remainder of the last
-_SAFETY = 5.0  # the error, in standard errors of the fit
+_SAFETY = 6.0  # the error, in standard errors of the fit
 _LEAST_REMAINDER = 0.1  # in units of the slope, since a few rungs can lie on a line by chance
 _MOST_DISCARDED = 0.25  # past this the weights are no longer linear in x
-_FAF_ROUND_OFF = 1e-14  # for each qubit
+_ROUND_OFF = 1e-14  # of a row of the covariance matrix, which gives the exact w_2
 
 
 class Sample(NamedTuple):
@@ -55,7 +55,7 @@ def extrapolate(samples: Sequence[Sample], w_2: float, has_parity: bool) -> Floa
     gaussian = _scaled(GaussianWeights(n), size)
     if not has_parity:  # a Gaussian state displaced by one Majorana has odd weights too
         gaussian += Scaled(np.roll(gaussian.mantissa, 1), np.roll(gaussian.exponent, 1))
-    frame = _Frame(n, w_2, has_parity, [s.weights.values for s in fitted])
+    frame = _Frame(n, w_2, has_parity, [s.weights.values + s.weights.round_off for s in fitted])
     rows = np.array([frame.floats(s.weights.values) for s in fitted])
     scales = np.array([s.discarded.sum() for s in fitted]) ** POWER
     if line := _fit(rows, ldexp(rows[:, 2], frame.exponents[2]) - w_2, scales):
@@ -67,7 +67,8 @@ def extrapolate(samples: Sequence[Sample], w_2: float, has_parity: bool) -> Floa
     best = frame.consistent(shares @ rows)
     others.append((1.0, _with_branch(best, gaussian, float(last.discarded.max()))))
     round_off = np.abs(shares) @ [frame.floats(s.weights.round_off) for s in fitted]
-    errors = frame.pinned(Scaled.of(round_off, frame.exponents), 0.0, _FAF_ROUND_OFF * n)
+    second = _ROUND_OFF * (math.sqrt(n * w_2) + n * _ROUND_OFF)
+    errors = frame.pinned(Scaled.of(round_off, frame.exponents), 0.0, second)
     alternatives = (Alternative.of(factor, n, frame.pinned(w, 1.0, w_2)) for factor, w in others)
     return FloatWeights(n, best, errors, tuple(alternatives))
 

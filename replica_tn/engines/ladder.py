@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from flint import arb
 
 from replica_tn.commutant.sectors import trace_distance
@@ -17,7 +18,7 @@ from replica_tn.numerics.balls import log2
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import IPR, FramePotential
-from replica_tn.states.covariance import antiflatness, covariance
+from replica_tn.states.covariance import covariance
 from replica_tn.support.memory import format_bytes
 from replica_tn.support.progress import one_bar
 from replica_tn.support.tables import Text, table
@@ -86,7 +87,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
 
     with one_bar("exact FAF", progress) as bar:
         if not step.is_exact:
-            w_2 = state.n_qubits - antiflatness(covariance(state.tensors))
+            w_2 = float(np.sum(covariance(state) ** 2)) / 2
         try:
             while not end:
                 so_far = f", error so far {records[-1].error:.0e}" if records else ""
@@ -100,10 +101,10 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
                     end = "exact" if step.is_exact else "tolerance"
                 else:
                     end = rungs.obstacle(step := rungs.after(steps, records[-1].error))
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, MemoryError) as error:  # the free memory may have shrunk
             if not samples:
                 raise
-            weights, end = record(), "interrupted"
+            weights, end = record(), "memory" if isinstance(error, MemoryError) else "interrupted"
     last, ladder = steps[len(samples) - 1], Ladder(tolerance, tuple(records), end)
     _warn_if_short(ladder, rungs)
     bound = math.sqrt(1 - last.job.plan.fidelity**2)
@@ -138,7 +139,7 @@ def _warn_if_short(ladder: Ladder, rungs: Rungs) -> None:
         return
     cause = {
         "exact": "that is the round-off of the exact twirl",
-        "memory": f"the next rung needs more than {format_bytes(rungs.request.budget)} of memory",
+        "memory": f"the next rung does not fit in memory ({format_bytes(rungs.request.budget)})",
         "max_bond": f"the next rung is past max_bond={rungs.max_bond}",
         "interrupted": "the ladder was interrupted",
     }[ladder.end]

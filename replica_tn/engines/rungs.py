@@ -27,8 +27,8 @@ from replica_tn.states.isometries import left_isometries
 
 _FIRST_LEVEL = 2
 _STRIDE = 2  # levels from one rung to the next
-_LONGEST_STRIDE = 4  # to the rung that should be the last
-_TYPICAL_ERROR = 0.12  # in bits, times δ^POWER
+_LONGEST_STRIDE = 5  # to the rung that should be the last
+_TYPICAL_ERROR = 0.16  # in bits, times δ^POWER
 _WORTH_A_LADDER = 1e9  # flops; a smaller twirl is done before its rungs would have been cut
 _WORTH_A_RUNG = 0.4  # of the flops of the exact twirl
 
@@ -74,7 +74,7 @@ class Rungs:
     def after(self, done: Sequence[Step], error: float) -> Step:
         """The next rung, if those done leave too large an ``error``. It fits if any does."""
         discarded = done[-1].discarded.sum()
-        last = math.floor(-math.log2(discarded))  # the highest level that gives that rung
+        last = math.floor(1e-9 - math.log2(discarded))  # the highest level that gives that rung
         needed = math.log2(1.2 * error / self.tolerance) / POWER
         is_near = len(done) >= FEWEST_RUNGS and needed <= _LONGEST_STRIDE
         level, count = last + (math.ceil(needed) if is_near else _STRIDE), FEWEST_RUNGS - len(done)
@@ -100,10 +100,10 @@ class Rungs:
     def _choice(self, level: int, count: int) -> Step:
         """This rung, or the state itself if that costs little more than ``count`` such rungs."""
         step = self._at(level)
+        if self.obstacle(self.top):
+            return step
         is_dear = max(1, count) * step.job.plan.flops > _WORTH_A_RUNG * self.top.job.plan.flops
-        return (
-            self.top if (is_dear or self.obstacle(step)) and not self.obstacle(self.top) else step
-        )
+        return self.top if is_dear or self.obstacle(step) else step
 
     def _at(self, level: int) -> Step:
         bond_dims, discarded = self._cuts.discarding(2.0**-level)

@@ -27,6 +27,8 @@ class Twirled(Average, Shown):
     method: str
     fidelity: float
     error_bound: float
+    ladder: Ladder | None = None
+    """The rungs of a twirl with ``tolerance``, and why they end."""
 
     def log2_expect_error(self, operator: BoundaryOperator) -> float:
         """The error of `log2_expect`, in bits: estimated with ``tolerance``, and else round-off.
@@ -50,7 +52,7 @@ class Twirled(Average, Shown):
         errors |= self._errors(found, name) if self._knows_errors else {}
         values |= found | errors | {"haar": self._haar_quantities(parity)}
         values |= {"fidelity": self.fidelity, "error_bound": self.error_bound}
-        if ladder := self._ladder:
+        if ladder := self.ladder:
             values |= {"tolerance": ladder.tolerance, "ladder_end": ladder.end}
             values["ladder"] = [rung._asdict() for rung in ladder.rungs]
         return values | ({} if self._cut_at is None else {"max_degree": self._cut_at})
@@ -66,8 +68,8 @@ class Twirled(Average, Shown):
         notes = [f"Sizes count modes, two per electron site: the half chain is {n // 2} of {n}."]
         if "max_degree" in values:
             notes.append(f"A dash marks what needs weights beyond degree {values['max_degree']}.")
-        if self._ladder:
-            notes.append(f"\n{self._ladder}")
+        if self.ladder:
+            notes.append(f"\n{self.ladder}")
         elif self.error_bound:
             notes.append(
                 f"Compressed with fidelity {self.fidelity:.10g}. The sectors and the trace "
@@ -90,12 +92,8 @@ class Twirled(Average, Shown):
         return plots.plot_twirl(labels, self.copies, curves, sectors, self._drawn_errors())
 
     @property
-    def _ladder(self) -> Ladder | None:
-        return None
-
-    @property
     def _knows_errors(self) -> bool:
-        return bool(self._ladder) or not self.error_bound
+        return bool(self.ladder) or not self.error_bound
 
     def _require_known_errors(self) -> None:
         if not self._knows_errors:
@@ -107,7 +105,7 @@ class Twirled(Average, Shown):
 
     def _cell(self, values: dict[str, Any], key: str) -> str:
         """Round-off is left out of a table, unless it can be most of a value."""
-        if self._ladder and self.error_bound:
+        if self.ladder and self.error_bound:
             return estimated_cell(values, key)
         is_shown = self.copies == 3 and key.endswith("deviation")
         return cell(values if is_shown else values | {f"{key}_error": None}, key)

@@ -172,10 +172,6 @@ class Twirl(Twirled):
         degree = 2 * self.n_qubits
         return sectors.trace_distance(self._source.up_to(degree), other._source.up_to(degree))
 
-    @property
-    def _ladder(self) -> Ladder | None:
-        return self.ladder
-
     def _spread(self, compute: Callable[[Twirl], Sequence[arb]]) -> Array:
         """The errors of whatever is computed from this twirl."""
         return self._source.errors(lambda weights: compute(replace(self, _source=weights)))

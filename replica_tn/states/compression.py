@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Site, dense_tensors, overlaps
-from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.states.blocks import Site, overlaps
+from replica_tn.states.canonical import CanonicalMPS, canonical_form
 from replica_tn.states.isometries import left_isometries
 from replica_tn.states.schmidt import largest_values, schmidt_sweep
 from replica_tn.support.threads import own_threads
@@ -37,7 +37,7 @@ def truncate_isometries(
     (overlap,) = overlaps(state.sites, found[0])[-1].values()
     # Kept below one by the round-off, so that a bound that follows from it holds.
     fidelity = min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * state.n_qubits)
-    return canonicalise(dense_tensors(found[0])), fidelity
+    return canonical_form(found[0], state.symmetry), fidelity
 
 
 def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:

@@ -2,7 +2,8 @@
 
 The k-th Schmidt value λ of a bond holds the weight λ², and adds k⁴ to a cost that grows as χ⁵. So
 the values of all bonds are ranked by λ / k², and a *cut* drops the lowest of them. The bonds then
-grow at different moments, and the error falls more evenly than under one limit for all.
+grow at different moments, and the error falls more evenly than under one limit for all. The bond
+within an electron site stays larger than its neighbours, and the sweep passes over it.
 """
 
 from __future__ import annotations
@@ -26,12 +27,11 @@ class Cut(NamedTuple):
 
 
 class Cuts:
-    """The cuts of a state with these Schmidt values, which touch only the ``bonds`` given."""
+    """The cuts of a state with these Schmidt values."""
 
-    def __init__(self, schmidt_values: Sequence[Array], bonds: slice = slice(None)) -> None:
+    def __init__(self, schmidt_values: Sequence[Array]) -> None:
         self._values = [np.sort(values)[::-1] for values in schmidt_values]
-        self._ranks = [np.full(len(values), np.inf) for values in self._values]
-        self._ranks[bonds] = [_ranks(values) for values in self._values[bonds]]
+        self._ranks = [_ranks(values) for values in self._values]
         ranks, weights = np.concatenate(self._ranks), np.concatenate(self._values) ** 2
         self._thresholds, owners = np.unique(ranks, return_inverse=True)
         self._below = np.cumsum([0.0, *np.bincount(owners, weights)[:-1]])
@@ -47,8 +47,7 @@ class Cuts:
 def _ranks(values: Array) -> Array:
     """λ / k² for falling values. A multiplet shares one rank, and the first value always stays."""
     ranks = values / np.arange(1, len(values) + 1) ** 2
-    ranks[0] = np.inf
     starts = np.flatnonzero(np.append(True, values[1:] < (1 - _LIKE) * values[:-1]))
     sizes = np.diff(starts, append=len(values))
     is_multiplet = np.repeat(sizes <= _LARGEST_MULTIPLET, sizes)
-    return np.where(is_multiplet, np.repeat(ranks[starts], sizes), ranks)
+    return np.append(np.inf, np.where(is_multiplet, np.repeat(ranks[starts], sizes), ranks)[1:])

@@ -1,6 +1,7 @@
 """What is loaded answers every question as the original did."""
 
 import json
+import pickle
 import zipfile
 
 import numpy as np
@@ -96,6 +97,19 @@ def test_format_version_1_stays_readable(path):
     for key, value in fresh.as_dict().items():
         if key != "version" and not key.endswith("deviation_error"):
             assert stored.as_dict()[key] == close_to(value)
+
+
+def test_format_version_2_stays_readable():
+    stored, exact = rt.load(DATA / "result_v2_tolerance.npz"), rt.twirl(decaying_arrays(12, 12, 3))
+    assert repr(stored).endswith("tolerance=0.01, error=3.7e-03, rungs=5, end='tolerance')")
+    curve, errors = stored.page_curve(), stored.page_curve_error()
+    assert [curve[6], errors[6]] == close_to([3.0349125115453606, 0.0017376146214565346])
+    assert np.all(np.abs(curve - exact.page_curve()) <= errors)
+
+
+def test_a_twirl_can_go_to_another_process():
+    values = (result := RESULTS["tolerance"]()).as_dict()
+    assert pickle.loads(pickle.dumps(result)).as_dict() == values
 
 
 def rewritten(path, **changes):

@@ -119,19 +119,33 @@ def test_a_limit_ends_the_ladder_with_a_warning_and_an_honest_error(limit, bond)
     assert plan.fits
 
 
+def test_even_a_cat_state_can_be_cut_to_one_branch():
+    ghz = qtn.MPS_ghz_state(8)
+    with pytest.warns(rt.AccuracyWarning, match="bond dimension 1 of 2"):
+        assert_covers(
+            rt.twirl(ghz, tolerance=1e-3, max_bond=1), dense.weights_from_paulis(ghz.to_dense())
+        )
+
+
+def test_memory_that_runs_out_during_a_rung_keeps_the_others(monkeypatch):
+    interrupt_rung(monkeypatch, 3, MemoryError)
+    with pytest.warns(rt.AccuracyWarning, match="does not fit in memory"):
+        assert len(rt.twirl(ARRAYS, tolerance=1e-9).ladder.rungs) == 2
+
+
 def test_if_no_rung_fits_it_is_refused():
     assert not rt.plan(ARRAYS, tolerance=1e-3, memory_limit=10).fits
     with pytest.raises(MemoryError, match="memory_limit="):
         rt.twirl(ARRAYS, tolerance=1e-3, memory_limit=10)
 
 
-def interrupt_rung(monkeypatch, number):
+def interrupt_rung(monkeypatch, number, error=KeyboardInterrupt):
     """Ctrl-C as this rung's weights come back."""
     calls, sample = iter(range(1, 99)), ladder.Sample
 
     def interrupted(*fields):
         if next(calls) == number:
-            raise KeyboardInterrupt
+            raise error
         return sample(*fields)
 
     monkeypatch.setattr(ladder, "Sample", interrupted)

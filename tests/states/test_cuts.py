@@ -29,8 +29,3 @@ def test_multiplets_stay_whole_but_a_flat_spectrum_is_cut():
     weights = np.geomspace(1e-4, 10, 200)
     assert {Cuts([multiplets]).discarding(w).bond_dims[0] for w in weights} == {1, 4, 9, 12}
     assert Cuts([np.full(64, 1 / 8)]).discarding(0.25).bond_dims[0] == 48
-
-
-def test_only_the_bonds_given_are_cut():
-    values = [0.5 ** np.arange(1, 5)] * 5
-    assert Cuts(values, slice(0, None, 2)).discarding(9).bond_dims.tolist() == [1, 4, 1, 4, 1]
