@@ -107,11 +107,12 @@ _compiled = set()
 
 
 def _twirl(python, path, options):
+    alone = "-P" if python == sys.executable else "-I"  # the old one must not see PYTHONPATH
     if python not in _compiled:  # so that no measured process holds the compiler's memory
         warm_up = "import numpy, replica_tn; replica_tn.twirl(numpy.arange(256.0), method='sweep')"
-        subprocess.run([python, "-P", "-c", warm_up], check=True)
+        subprocess.run([python, alone, "-c", warm_up], check=True)
         _compiled.add(python)
-    command = [python, "-P", job.__file__, str(path), json.dumps(options)]
+    command = [python, alone, job.__file__, str(path), json.dumps(options)]
     return json.loads(subprocess.check_output(command))
 
 
@@ -124,6 +125,6 @@ def _old_python():
         archive = str(environment / "source.tar")
         export = ["git", "archive", "--prefix=source/", "--output", archive, RELEASE]
         subprocess.run(export, cwd=Path(__file__).parent.parent, check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", archive], check=True)
+        subprocess.run([python, "-I", "-m", "pip", "install", "--quiet", archive], check=True)
         done.touch()
     return python
