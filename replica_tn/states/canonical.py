@@ -113,23 +113,28 @@ def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
 
 
 @own_threads()  # LAPACK is faster on one thread at these sizes
-def canonical_form(sites: Sequence[Site], shown: Symmetry) -> CanonicalMPS:
-    """`canonicalise` for a state that is already cut into the blocks of ``shown``."""
-    state = _schmidt_form(sites, shown)
-    if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, SYMMETRY_TOLERANCE):
-        state = _schmidt_form(*find_blocks(tensors, always=True))
+def canonical_form(
+    sites: Sequence[Site], shown: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
+) -> CanonicalMPS:
+    """`canonicalise` for a state that is already cut into the blocks of ``shown``.
+
+    A further symmetry is imposed if that moves the state by less than ``tolerance``.
+    """
+    state = _schmidt_form(sites, shown, tolerance)
+    if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, tolerance):
+        state = _schmidt_form(*find_blocks(tensors, always=True), tolerance)
     return replace(state, sites=unmixed(state.sites, state.spectra, state.has_parity))
 
 
-def _schmidt_form(sites: Sequence[Site], shown: Symmetry) -> CanonicalMPS:
+def _schmidt_form(sites: Sequence[Site], shown: Symmetry, tolerance: float) -> CanonicalMPS:
     """With the charges that the blocks show, and real or of definite parity if the state is."""
     sites, _ = left_isometries(sites)
     is_real = not any(np.iscomplexobj(block.matrix) for site in sites for block in site)
     for parity, real in product((True, False), repeat=2):
         if real >= is_real and parity >= shown.has_parity:
             is_known = (real, parity) == (is_real, shown.has_parity)
-            tolerance = np.inf if is_known else SYMMETRY_TOLERANCE
-            if found := schmidt_sweep(sites, shown.has_parity, real, parity, tolerance):
+            limit = np.inf if is_known else tolerance
+            if found := schmidt_sweep(sites, shown.has_parity, real, parity, limit):
                 break
     assert found is not None
     return CanonicalMPS(*found, replace(shown, has_parity=parity))
