@@ -3,12 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
 CHEMISTRY := build/chemistry
+DEMO := demo --qubits 100 --bond-dim 128 --tolerance 1e-4
 WORKERS ?= -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-lowest test-chemistry lint docs bench figures check-notebooks
 
 demo: $(VENV)/.base
-	$(BIN)/replica-tn demo
+	$(BIN)/replica-tn $(DEMO)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q $(WORKERS)
@@ -43,7 +44,7 @@ bench: $(VENV)/.test
 
 figures: $(VENV)/.notebooks
 	$(BIN)/python notebooks/run.py
-	$(BIN)/replica-tn demo --plot docs/images/demo.png
+	$(BIN)/replica-tn $(DEMO) --plot docs/images/demo.png
 
 check-notebooks: $(VENV)/.notebooks
 	$(BIN)/python notebooks/run.py --quick

@@ -68,7 +68,8 @@ def weights_from_paulis(psi):
         has_y = (z >> bit & 1) ^ string
         degrees = degrees + has_y + (has_y ^ (x >> bit & 1))
         string = string ^ (x >> bit & 1)
-    return np.bincount(degrees.ravel(), moduli.ravel() ** 2)
+    rows = zip(degrees, moduli.reshape(degrees.shape), strict=True)  # one long sum loses 3 digits
+    return sum(np.bincount(row, values**2, 2 * n + 1) for row, values in rows)
 
 
 def sum_of_krons(*stacks):

@@ -85,7 +85,8 @@ def demo(arguments: Namespace) -> Report:
     start = qtn.MPS_product_state([rng.normal(size=2) for _ in range(n)])
     dmrg = qtn.DMRG2(qtn.MPO_ham_heis(n), bond_dims=[arguments.bond_dim], cutoffs=1e-14, p0=start)
     dmrg.solve(tol=1e-9, max_sweeps=12)
-    energy, report = float(np.real(dmrg.energy)), reports.result_report(rt.twirl(dmrg.state), None)
+    twirled = rt.twirl(dmrg.state, tolerance=arguments.tolerance)
+    energy, report = float(np.real(dmrg.energy)), _fresh_report(twirled, None)
     return report._replace(
         values=lambda: {"energy": energy} | report.values(),
         text=lambda: f"Heisenberg chain, by DMRG: energy {energy:.6f}\n\n{report.text()}",
@@ -114,12 +115,16 @@ def twirl(arguments: Namespace) -> Report:
         return reports.faf_report(state, arguments.faf_order or 1, reference)
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
-            result = rt.twirl(state, executor=client, **options)
-            was_cut = result.ladder is not None and result.ladder.end == "interrupted"
-            return reports.result_report(result, reference)._replace(was_interrupted=was_cut)
+            return _fresh_report(rt.twirl(state, executor=client, **options), reference)
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
     return reports.result_report(sampled, reference)
+
+
+def _fresh_report(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -> Report:
+    """That of a twirl which has just run, and whose ladder a Ctrl-C may have ended."""
+    was_cut = result.ladder is not None and result.ladder.end == "interrupted"
+    return reports.result_report(result, reference)._replace(was_interrupted=was_cut)
 
 
 def show(arguments: Namespace) -> Report:

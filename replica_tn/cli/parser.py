@@ -61,16 +61,12 @@ def build_parser() -> argparse.ArgumentParser:
     add, _ = command("demo", "find a Heisenberg ground state by DMRG and twirl it", "demo.png")
     add("--qubits", type=_integer("n_qubits", low=4), default=40, metavar="N", help="default: 40")
     add("--bond-dim", type=_integer("bond_dim"), default=16, metavar="CHI", help="default: 16")
+    _add_tolerance(add)
 
     add, sub = command("twirl", "twirl a stored state")
     _add_file(add)
     _add_twirl_options(add)
-    add(
-        "--tolerance",
-        type=_typed(_tolerance),
-        metavar="BITS",
-        help="for a large state: compress and extrapolate to this estimated error, such as 1e-4",
-    )
+    _add_tolerance(add)
     add(
         "--max-bond",
         type=_integer("max_bond"),
@@ -121,6 +117,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
     _add_scheduler(add, "slices")
     return parser
+
+
+def _add_tolerance(add: Any, **options: Any) -> None:
+    add(
+        "--tolerance",
+        type=_typed(_tolerance),
+        metavar="BITS",
+        help="for a large state: compress and extrapolate to this estimated error, such as 1e-4",
+    )
 
 
 def _add_file(add: Any, **options: Any) -> None:

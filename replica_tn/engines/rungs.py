@@ -21,7 +21,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.blocks import Site
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.compression import truncate_isometries
+from replica_tn.states.compression import truncate_isometries, with_near_symmetries
 from replica_tn.states.cuts import Cuts
 from replica_tn.states.isometries import left_isometries
 
@@ -111,6 +111,9 @@ class Rungs:
             return self.top
         if (key := bond_dims.tobytes()) not in self._steps:
             state, fidelity = truncate_isometries(self.state, self._isometries, bond_dims)
+            if nearby := with_near_symmetries(self.state, state, discarded.sum()):
+                discarded[0] = max(0.0, fidelity - nearby[1])  # the outer bond has no other
+                state, fidelity = nearby
             request = replace(self.request, source=MPSSource(state), fidelity=fidelity)
             self._steps[key] = Step(state.bond_dim, discarded, cheapest(TWO_COPIES, request))
         return self._steps[key]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -10,9 +11,11 @@ import numpy as np
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Site, overlaps
 from replica_tn.states.canonical import CanonicalMPS, canonical_form
-from replica_tn.states.isometries import left_isometries
+from replica_tn.states.isometries import left_isometries, transfer
 from replica_tn.states.schmidt import largest_values, schmidt_sweep
 from replica_tn.support.threads import own_threads
+
+_MOST_ASYMMETRY = 3e-3  # as a norm
 
 
 @own_threads()
@@ -35,9 +38,34 @@ def truncate_isometries(
     found = schmidt_sweep(isometries, parity, state.is_real, parity, np.inf, max_bond)
     assert found is not None
     (overlap,) = overlaps(state.sites, found[0])[-1].values()
-    # Kept below one by the round-off, so that a bound that follows from it holds.
-    fidelity = min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * state.n_qubits)
-    return canonical_form(found[0], state.symmetry), fidelity
+    return canonical_form(found[0], state.symmetry), _fidelity(overlap, state.n_qubits)
+
+
+@own_threads()
+def with_near_symmetries(
+    state: CanonicalMPS, compressed: CanonicalMPS, discarded: float
+) -> tuple[CanonicalMPS, float] | None:
+    """A compression with the symmetries that ``state`` nearly has, and its fidelity, if any.
+
+    DMRG without symmetric tensors leaves a small weight in the wrong sectors. A compression that
+    has ``discarded`` far more than that may as well drop it, and is then much cheaper to twirl.
+    """
+    if state.symmetry.n_charges or 1 - abs(state.parity()) > 2 * _MOST_ASYMMETRY**2:
+        return None
+    tolerance = min(_MOST_ASYMMETRY, math.sqrt(discarded / 10))
+    nearby = canonical_form(compressed.sites, compressed.symmetry, tolerance)
+    is_same = (nearby.symmetry, nearby.is_real) == (compressed.symmetry, compressed.is_real)
+    if is_same or nearby.symmetry.n_charges > 2:  # more come from the cut, and not from the state
+        return None
+    overlap = np.ones((1, 1))
+    for ket, bra in zip(state.tensors, nearby.tensors, strict=True):
+        overlap = transfer(overlap, ket, bra)
+    return nearby, _fidelity(overlap, state.n_qubits)
+
+
+def _fidelity(overlap: Array, n_qubits: int) -> float:
+    """Kept below one by the round-off, so that a bound that follows from it holds."""
+    return float(min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * n_qubits))
 
 
 def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:

@@ -81,6 +81,7 @@ def test_demo(run, tmp_path):
     ground = qu.groundstate(qu.ham_heis(8, cyclic=False))
     covariance = dense.covariance(ground)
     assert values["faf"] == pytest.approx(8 - np.sum(covariance**2) / 2, abs=1e-4)
+    assert run("demo --qubits 8 --tolerance 1e-3 --json")["faf"] == pytest.approx(values["faf"])
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
