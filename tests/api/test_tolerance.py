@@ -9,7 +9,6 @@ import pytest
 import quimb.tensor as qtn
 
 import replica_tn as rt
-from benchmarks import zoo
 from replica_tn.cli.main import main
 from replica_tn.engines import ladder, rungs
 from replica_tn.results.quantities import QUANTITIES
@@ -188,15 +187,6 @@ def test_there_is_one_progress_bar(monkeypatch):
     monkeypatch.setattr(progress, "tqdm", lambda **options: bars.append(options) or tqdm(**options))
     rt.twirl(ARRAYS, tolerance=1e-2, progress=True)
     assert [bar["disable"] for bar in bars].count(False) == 1
-
-
-def test_a_light_gaussian_branch_that_the_rungs_drop_is_in_the_error():
-    heavy = zoo.magic_blocks(120, 6, 2.0, 0.05)
-    arrays = zoo.with_gaussian_branch(heavy, 1e-3)
-    exact = rt.twirl(arrays).page_curve()
-    assert np.max(rt.twirl(heavy).page_curve() - exact) > 5e-3
-    tw = rt.twirl(arrays, tolerance=3e-3)
-    assert np.all(np.abs(tw.page_curve() - exact) <= tw.page_curve_error() + 1e-12)
 
 
 def test_max_degree_judges_what_it_gives():

@@ -1,8 +1,12 @@
 """The estimator alone, on made-up rungs whose limit is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+import replica_tn as rt
+from benchmarks import zoo
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.engines.extrapolation import Sample, extrapolate
 from replica_tn.numerics.scaled import Scaled
@@ -44,6 +48,17 @@ def test_rungs_that_agree_with_each_other_but_not_with_the_faf_get_a_large_error
     values, errors = extrapolated([TRUE + moved * (FIRST - TRUE)] * 6)
     assert values[2] == pytest.approx(TRUE[2], rel=1e-14)
     assert np.all(np.abs(values - TRUE) <= errors + 1e-13)
+
+
+def test_a_gaussian_branch_that_no_rung_and_no_faf_shows_is_in_the_error():
+    heavy, weight = zoo.magic_blocks(200, 4, 0.0, 0.0), 1e-3
+    rung, exact = rt.twirl(heavy), rt.twirl(zoo.with_gaussian_branch(heavy, weight))
+    samples = [Sample(rung._source, np.full(count, weight)) for count in (200, 100, 50, 25, 12)]
+    weights = extrapolate(samples, rung.weights[2], has_parity=True)
+    estimated = replace(rung, _source=weights)
+    miss, error = estimated.page_curve() - exact.page_curve(), estimated.page_curve_error()
+    assert np.all(miss <= error + 1e-12)
+    assert 0.5 < miss.max() < error.max() < 3 * miss.max()
 
 
 @pytest.mark.parametrize("n_rungs", [1, 4, 6])
