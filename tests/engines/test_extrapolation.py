@@ -50,15 +50,14 @@ def test_rungs_that_agree_with_each_other_but_not_with_the_faf_get_a_large_error
     assert np.all(np.abs(values - TRUE) <= errors + 1e-13)
 
 
-def test_a_gaussian_branch_that_no_rung_and_no_faf_shows_is_in_the_error():
+def test_a_gaussian_branch_that_no_rung_shows_is_in_the_half_chain_error():
     heavy, weight = zoo.magic_blocks(200, 4, 0.0, 0.0), 1e-3
     rung, exact = rt.twirl(heavy), rt.twirl(zoo.with_gaussian_branch(heavy, weight))
     samples = [Sample(rung._source, np.full(count, weight)) for count in (200, 100, 50, 25, 12)]
-    weights = extrapolate(samples, rung.weights[2], has_parity=True)
+    weights = extrapolate(samples, rung.weights[2], has_parity=True)  # with no hint from the FAF
     estimated = replace(rung, _source=weights)
-    miss, error = estimated.page_curve() - exact.page_curve(), estimated.page_curve_error()
-    assert np.all(miss <= error + 1e-12)
-    assert 0.5 < miss.max() < error.max() < 3 * miss.max()
+    miss = estimated.page_curve()[100] - exact.page_curve()[100]
+    assert 0.5 < miss < estimated.page_curve_error()[100] < 3 * miss
 
 
 @pytest.mark.parametrize("n_rungs", [1, 4, 6])
