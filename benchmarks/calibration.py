@@ -1,8 +1,9 @@
 """Hold the estimated errors of ``tolerance`` against exact twirls.
 
-    python -m benchmarks.calibration [--cache FOLDER] [tuning] [held-out]
+    python -m benchmarks.calibration [--cache FOLDER] [tuning] [held-out] [nearly-conserved]
 
 The estimator's constants were chosen on the tuning set. The held-out set was made afterwards.
+The last set is for the rungs that impose a symmetry which the state only nearly has.
 """
 
 import argparse
@@ -27,6 +28,7 @@ from benchmarks.zoo import (
     quench,
     random,
     spins,
+    unsymmetric,
     with_gaussian_branch,
 )
 from replica_tn.engines.rungs import Rungs
@@ -130,7 +132,16 @@ HELD_OUT = {
     "XYZ, gapped": lambda: spins(36, 40, Jy=0.8, Jz=1.3),
 }
 
-SETS = {"tuning": TUNING, "held-out": HELD_OUT}
+NEARLY_CONSERVED = {
+    "quimb, Heisenberg": lambda: unsymmetric(24, 32, 4),
+    "quimb, few sweeps": lambda: unsymmetric(28, 28, 3),
+    "quimb, converged": lambda: unsymmetric(24, 32, 8),
+    "quimb, XXZ 0.5": lambda: unsymmetric(24, 32, 5, jz=0.5),
+    "quimb, XXZ 1.5": lambda: unsymmetric(32, 28, 6, jz=1.5),
+    "quimb, in a field": lambda: unsymmetric(26, 28, 8, field=0.6),
+}
+
+SETS = {"tuning": TUNING, "held-out": HELD_OUT, "nearly-conserved": NEARLY_CONSERVED}
 
 
 class Run(NamedTuple):

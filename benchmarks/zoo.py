@@ -130,3 +130,13 @@ def magic_blocks(n, chi, decay, noise):
             left, right = (s * (0, 1, 2, 1)[k % 4] for k in (j, j + 1))
             array[left, s, right] = 1.0
     return arrays
+
+
+def unsymmetric(n, chi, sweeps, jz=1.0, field=0.0):
+    """An XXZ chain by quimb's DMRG from a random start, which conserves Sz only nearly."""
+    import quimb.tensor as qtn
+
+    start, hamiltonian = qtn.MPS_rand_state(n, 4, seed=0), qtn.MPO_ham_heis(n, (1, 1, jz), field)
+    dmrg = qtn.DMRG2(hamiltonian, bond_dims=[chi], cutoffs=1e-13, p0=start)
+    dmrg.solve(tol=0, max_sweeps=sweeps)
+    return dmrg.state

@@ -46,8 +46,13 @@ class Sample(NamedTuple):
     discarded: Array
 
 
-def extrapolate(samples: Sequence[Sample], w_2: float, has_parity: bool) -> FloatWeights:
-    """The weights of the state, from ever finer rungs and its exact ``w_2``."""
+def extrapolate(
+    samples: Sequence[Sample], w_2: float, has_parity: bool, wrong_parity: float = 0.0
+) -> FloatWeights:
+    """The weights of the state, from ever finer rungs and its exact ``w_2``.
+
+    ``wrong_parity`` is the state's weight in the lighter of its two parity sectors.
+    """
     last = samples[-1]
     fitted = [s for s in samples[-_MOST_RUNGS:] if s.discarded.sum() <= _MOST_DISCARDED]
     fitted = fitted or [last]
@@ -66,6 +71,8 @@ def extrapolate(samples: Sequence[Sample], w_2: float, has_parity: bool) -> Floa
         others = [(share, end) for end in (gaussian, _scaled(HaarWeights(n, has_parity), size))]
     best = frame.consistent(shares @ rows)
     others.append((1.0, _with_branch(best, gaussian, float(last.discarded.max()))))
+    if wrong_parity > 0 and not last.weights.values.mantissa[1::2].any():
+        others.append((_SAFETY, _with_odd_weights(best, wrong_parity)))
     round_off = np.abs(shares) @ [frame.floats(s.weights.round_off) for s in fitted]
     second = _ROUND_OFF * (math.sqrt(n * w_2) + n * _ROUND_OFF)
     errors = frame.pinned(Scaled.of(round_off, frame.exponents), 0.0, second)
@@ -99,6 +106,18 @@ def _with_branch(weights: Scaled, gaussian: Scaled, weight: float) -> Scaled:
     logs = 2 * np.logaddexp2(weights.log2() / 2, math.log2(weight) + gaussian.log2() / 2)
     whole = np.where(np.isfinite(logs), np.floor(logs), ZERO_EXPONENT)
     return Scaled.of(2 ** (logs - whole), whole.astype(np.int64))
+
+
+def _with_odd_weights(weights: Scaled, wrong_parity: float) -> Scaled:
+    """The odd weights that rungs of definite parity lack, if they follow their even neighbours.
+
+    They then have the right sum, which is 2^(N + 1) times ``wrong_parity``.
+    """
+    share = wrong_parity * (np.arange(len(weights.exponent)) % 2)
+    for step in (1, -1):
+        mantissa, exponent = np.roll(weights.mantissa, step), np.roll(weights.exponent, step)
+        weights += Scaled.of(share * mantissa, exponent)
+    return weights
 
 
 def _scaled(weights: Weights, size: int) -> Scaled:

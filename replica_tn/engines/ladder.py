@@ -72,6 +72,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
     """Twirl rungs until the error is below the tolerance, or warn of what was reached."""
     step, end = rungs.first(), None
     state, tolerance, w_2 = rungs.state, rungs.tolerance, 0.0
+    leak = (1 - abs(state.parity())) / 2
     steps: list[Step] = []
     samples: list[Sample] = []
     records: list[Rung] = []
@@ -79,7 +80,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
     def record() -> Weights:
         """The weights from all rungs so far. Their row of the table is kept."""
         last, (own, _) = steps[len(samples) - 1], samples[-1]
-        weights = own if last.is_exact else extrapolate(samples, w_2, state.has_parity)
+        weights = own if last.is_exact else extrapolate(samples, w_2, state.has_parity, leak)
         miss = 0.0 if last.is_exact else w_2 - float(own.up_to(2)[2])
         error = largest_error(weights, rungs.request.max_degree)
         records[len(samples) - 1 :] = [Rung(last.bond_dim, last.job.plan.fidelity, miss, error)]

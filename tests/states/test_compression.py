@@ -45,3 +45,14 @@ def test_the_errors_cover_a_nearly_symmetric_state(leak, monkeypatch):
     assert_covers(tw, expected)
     if leak == 1e-3:
         assert_weights(rt.twirl(vector).weights, expected)
+
+
+def test_the_odd_weights_that_the_rungs_drop_are_within_the_error(monkeypatch):
+    """One Majorana on the state gives the largest w_1, which the purity of one qubit shows."""
+    monkeypatch.setattr(rungs, "_WORTH_A_LADDER", 0)
+    monkeypatch.setattr(rungs, "_WORTH_A_RUNG", np.inf)
+    vector = leaking(0)
+    vector = dense.unit(vector + 1e-3 * np.roll(vector, 2 ** (N - 1)))
+    tw = rt.twirl(vector, tolerance=1e-2)
+    assert tw.weights[1] < 1e-7
+    assert_covers(tw, dense.weights_from_paulis(vector))
