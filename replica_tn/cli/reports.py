@@ -75,7 +75,8 @@ def faf_report(state: CanonicalMPS, order: int, reference: str) -> Report:
 def plan_report(plan: Plan) -> Report:
     """The cost of a twirl."""
     names = ("source", "method", "flops", "peak_memory", "memory_limit", "n_slices", "fits")
-    return Report(lambda: {name: getattr(plan, name) for name in names}, plan.__str__)
+    more = ("forecast",) if plan.forecast else ()
+    return Report(lambda: {name: getattr(plan, name) for name in names + more}, plan.__str__)
 
 
 def scan_report(rows: Sequence[dict[str, Any]]) -> Report:

@@ -49,6 +49,7 @@ class Plan:
 
     `plan` returns one. It prints as a short table, with the options that fit if it does not.
     ``n_slices`` counts a network's independent parts, and ``fidelity`` is what ``max_bond`` keeps.
+    With ``tolerance`` the cost is a guess, and ``forecast`` says how far the ladder should get.
     With ``tolerance`` it is a forecast for a typical state: the flops of all rungs, and the memory
     and the fidelity of the last.
     """
@@ -61,7 +62,7 @@ class Plan:
     n_slices: int = 1
     fidelity: float = 1.0
     _advice: str = field(default="", repr=False)
-    _forecast: str = field(default="", repr=False)
+    forecast: str = ""
 
     @property
     def fits(self) -> bool:
@@ -79,8 +80,8 @@ class Plan:
         ]
         if self.fidelity < 1:
             lines.append(f"fidelity     {self.fidelity:.12g}")
-        if self._forecast:
-            lines.append(f"forecast     {self._forecast}")
+        if self.forecast:
+            lines.append(f"forecast     {self.forecast}")
         if not self.fits:
             lines.append(f"This is too large to run. {self._advice}")
         return "\n".join(lines)

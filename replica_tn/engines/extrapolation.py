@@ -34,6 +34,7 @@ POWER = 0.6
 FEWEST_RUNGS = 5
 _MOST_RUNGS = 9  # cruder ones say little about the remainder of the last
 _SAFETY = 6.0  # the error, in standard errors of the fit
+_FIRST_FIT = 3.0  # times that with the fewest rungs, whose scatter is itself poorly known
 _LEAST_REMAINDER = 0.1  # in units of the slope, since a few rungs can lie on a line by chance
 _MOST_DISCARDED = 0.25  # past this the weights are no longer linear in x
 _ROUND_OFF = 1e-14  # of a row of the covariance matrix, which gives the exact w_2
@@ -65,7 +66,8 @@ def extrapolate(
     scales = np.array([s.discarded.sum() for s in fitted]) ** POWER
     if line := _fit(rows, ldexp(rows[:, 2], frame.exponents[2]) - w_2, scales):
         shares, changes = line
-        others = [(_SAFETY, frame.consistent(shares @ rows + change)) for change in changes]
+        safety = _SAFETY * (_FIRST_FIT if len(rows) == FEWEST_RUNGS else 1)
+        others = [(safety, frame.consistent(shares @ rows + change)) for change in changes]
     else:  # all that is known is a range, of which a finer rung leaves less
         shares, share = np.eye(len(rows))[-1], min(1.0, math.sqrt(last.discarded.sum()))
         others = [(share, end) for end in (gaussian, _scaled(HaarWeights(n, has_parity), size))]

@@ -94,7 +94,7 @@ class Rungs:
         text = f"{count} bond dimension {last.bond_dim}{', which is exact' * last.is_exact}"
         text += f", too few for tolerance={tolerance:g}" * (error > tolerance)
         flops = sum(step.job.plan.flops for step in steps)
-        plan = replace(last.job.plan, source=str(self.request.source), flops=flops, _forecast=text)
+        plan = replace(last.job.plan, source=str(self.request.source), flops=flops, forecast=text)
         return plan, error
 
     def _choice(self, level: int, count: int) -> Step:

@@ -83,7 +83,8 @@ def _draw_errors(axes: Axes, tolerance: float, errors: Array) -> None:
     axes.set(xlabel="block size $m$", ylabel="bits", title="Error of the Page curve", ylim=0)
     axes.ticklabel_format(axis="y", scilimits=(-2, 3))
     axes.locator_params(axis="x", integer=True)
-    axes.legend(loc="lower center")
+    axes.set_ylim(top=1.35 * max(tolerance, *errors[np.isfinite(errors)]))  # room for the legend
+    axes.legend(loc="upper center", ncols=2)
 
 
 def plot_sampled(sectors: Array, errors: Array, haar: Array, haar_label: str) -> Figure:

@@ -21,7 +21,7 @@ from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
 from replica_tn.numerics.scaled import Array
 from replica_tn.operators.base import BoundaryOperator, twirled_average
 from replica_tn.operators.purity import Purity, block_purities
-from replica_tn.operators.quantifiers import FAF
+from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
 from replica_tn.results.average import Average, small_difference
 from replica_tn.results.quantities import QUANTITIES, Quantities
 from replica_tn.results.twirled import Twirled
@@ -181,7 +181,14 @@ class Twirl(Twirled):
 
     def _log2_error(self, operator: BoundaryOperator) -> float:
         self._with_logarithm(operator)  # which refuses what has none
-        return self._error(lambda twirl: log2(twirl._average(operator)))
+        error = self._error(lambda twirl: log2(twirl._average(operator)))
+        if isinstance(operator, Purity | IPR | FramePotential):
+            return error
+        # Nothing keeps another operator from zero, where its logarithm has no bound. Allow for
+        # an estimate that is three times too small.
+        value = self._value(operator).mid()
+        share = 3 * self._error(lambda twirl: twirl._average(operator) / value)
+        return max(error, -math.log1p(-share) / math.log(8)) if share < 1 else math.inf
 
     def _page_curve_error(self) -> Array:
         return self._spread(Twirl._entropies)

@@ -239,3 +239,30 @@ def test_mistakes(options):
     for function in (rt.twirl, rt.plan):
         with pytest.raises(ValueError, match="tolerance"):
             function(random_arrays(4, 2), **options)
+
+
+class Weight(rt.BoundaryOperator):
+    def __init__(self, degree):
+        self.degree = degree
+
+    def mpo(self, n_qubits):
+        raise NotImplementedError
+
+    def coefficients(self, n_qubits):
+        return [0] * self.degree + [1]
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
+def test_the_logarithm_of_a_small_weight_is_covered_or_unbounded(tolerance):
+    vector = dense.unit(dense.vector(ARRAYS)) + 2e-3 * dense.unit(dense.vector(random_arrays(N, 2)))
+    expected, tw = dense.weights_from_paulis(vector), rt.twirl(vector, tolerance=tolerance)
+    errors = {n: tw.log2_expect_error(Weight(n)) for n in np.flatnonzero(tw.weights > 1e-20)[1:]}
+    for degree, error in errors.items():
+        assert abs(tw.log2_expect(Weight(degree)) - np.log2(expected[degree])) <= error + 1e-12
+    assert errors[N] < 0.1
+
+
+def test_the_plans_json_says_that_it_is_a_forecast(tmp_path, capsys):
+    rt.save_mps(ARRAYS, path := str(tmp_path / "state.npz"))
+    assert main(["twirl", path, "--tolerance", "1e-9", "--max-bond", "6", "--plan", "--json"]) == 0
+    assert "too few for tolerance" in json.loads(capsys.readouterr().out)["forecast"]
