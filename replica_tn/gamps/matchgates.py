@@ -6,6 +6,7 @@ Majoranas writes R as N(N − 1)/2 rotations of neighbouring qubits and one O(2)
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _MAJORANAS = {
     2: np.array([_X, _Y]),
     4: np.array([np.kron(_X, _I), np.kron(_Y, _I), np.kron(_Z, _X), np.kron(_Z, _Y)]),
 }
+FERMIONIC_SWAP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, -1]])
 _NEGLIGIBLE = 1e-16
 _BATCH = 32  # gates that are found together, in a work space that stays in cache
 
@@ -46,14 +48,31 @@ def compile_rotation(rotation: Array) -> list[Gate]:
             rows[...] = factor.T @ rows
             sites.append(site)
             factors.append(factor)
-    batches = (np.array(factors[start : start + _BATCH]) for start in range(0, len(sites), _BATCH))
-    gates = list(map(Gate, sites, (matrix for batch in batches for matrix in _unitaries(batch))))
+    gates = as_gates(sites, factors)
     last = rest[None, -2:, -2:]
     if np.linalg.det(last[0]) < 0:  # X on the last qubit flips the last Majorana and no other
         gates.append(Gate(n_qubits - 1, _unitaries(last * [1, -1])[0] @ _X))
     elif np.abs(last - np.eye(2)).max() > _NEGLIGIBLE:
         gates.append(Gate(n_qubits - 1, _unitaries(last)[0]))
     return gates[::-1]
+
+
+def as_gates(sites: Sequence[int], rotations: Sequence[Array]) -> list[Gate]:
+    """The gates of proper 4 × 4 rotations."""
+    batches = (np.array(rotations[start : start + _BATCH]) for start in range(0, len(sites), _BATCH))
+    return list(map(Gate, sites, (matrix for batch in batches for matrix in _unitaries(batch))))
+
+
+def rotation_of(gates: Sequence[Gate], n_qubits: int) -> Array:
+    """The rotation of a circuit of gates that keep the parity."""
+    rotation = np.eye(2 * n_qubits)
+    for site, matrix in gates:
+        size = len(matrix)
+        gammas = _MAJORANAS[size]
+        images = (matrix.conj().T @ gammas @ matrix).reshape(size, -1)
+        rows = rotation[2 * site : 2 * site + size]
+        rows[...] = (images @ gammas.reshape(size, -1).conj().T).real @ rows / size
+    return rotation
 
 
 def _unitaries(rotations: Array) -> Array:
