@@ -1,6 +1,7 @@
 """The public interface: everything that ``import replica_tn as rt`` offers."""
 
 from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, faf, non_gaussianity
+from replica_tn.api.disentangling import disentangle
 from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
@@ -55,6 +56,7 @@ __all__ = [
     "covariance_matrix",
     "covariance_spectrum",
     "crossover_bond_dim",
+    "disentangle",
     "faf",
     "from_ci",
     "input_layer",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,10 +31,19 @@ class Fit(NamedTuple):
 
 def fit(state: WorkingMPS, max_bond: int) -> Fit:
     """Truncate, and then make one tensor after another the best that the others allow."""
-    small, n = state.compressed(Limit(max_bond)), len(state)
-    if small.kept == state.kept:
-        return Fit(state, small, 1.0)
-    kets, bras = state.tensors, small.tensors
+    small = state.compressed(Limit(max_bond))
+    return Fit(state, small, 1.0) if small.kept == state.kept else _improved(state, small)
+
+
+def refit(state: WorkingMPS, near: Fit) -> Fit:
+    """From the fit of a state that is close. Unlike a new truncation, this changes smoothly."""
+    small = near.small.copy()
+    small.gates = state.gates[:]
+    return _improved(state, small)
+
+
+def _improved(state: WorkingMPS, small: WorkingMPS) -> Fit:
+    kets, bras, n = state.tensors, small.tensors, len(state)
     lefts, rights = environments(kets, bras), environments(_mirrored(kets), _mirrored(bras))[::-1]
     for _ in range(_SWEEPS):
         step = 1 if small.centre == 0 else -1
@@ -70,11 +78,6 @@ def transitions(kets: Sequence[Array], bras: Sequence[Array]) -> Array:
         starts = [_crossed(lefts[site], start @ ket, bra) for start in _STARTS]
         strings = np.concatenate([_crossed(strings, PAULIS[3] @ ket, bra), starts])
     return np.asarray((upper - upper.T) / lefts[-1].item())
-
-
-def angle_between(kets: Sequence[Array], bras: Sequence[Array]) -> float:
-    """That of two normalised states."""
-    return math.acos(min(abs(environments(kets, bras)[-1].item()), 1.0))
 
 
 def _mirrored(tensors: Sequence[Array]) -> list[Array]:

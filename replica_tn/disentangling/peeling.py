@@ -18,7 +18,8 @@ from replica_tn.gamps.matchgates import Gate, as_gates
 from replica_tn.numerics.scaled import Array
 
 _PURE = 2e-14  # a smaller 1 − ν is round-off
-_ALMOST = 2.0  # by this factor 1 − ν may exceed that of the whole window
+_NOISY = 1e-9  # a smaller one may come from the user's own truncation, and may be doubled
+_ALMOST = 1.01  # by this factor any other may exceed that of the whole window
 
 
 def peel(
@@ -49,6 +50,7 @@ def _narrow_mode(covariance: Array, group: Group, charges: Sequence[int]) -> Arr
     def purest(width: int) -> tuple[float, Array]:
         return group.purest_mode(covariance[: 2 * width, : 2 * width], charges[:width])
 
-    enough = _ALMOST * max(purest(len(charges))[0], 0) + _PURE
+    least = max(purest(len(charges))[0], 0)
+    enough = _ALMOST * least + min(least, _NOISY) + _PURE
     widths = range(1, len(charges))
     return purest(1 + bisect.bisect_left(widths, True, key=lambda w: purest(w)[0] <= enough))[1]

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
-from replica_tn.disentangling.fitting import Fit, fit, transitions
+from replica_tn.disentangling.fitting import Fit, fit, refit, transitions
 from replica_tn.disentangling.groups import Group, as_complex, as_real
 from replica_tn.disentangling.working import Limit, WorkingMPS
 from replica_tn.gamps.matchgates import FERMIONIC_SWAP, Gate, as_gates
@@ -21,7 +21,7 @@ from replica_tn.states.covariance import covariance
 
 _MEMORY = 20  # steps that the curvature is learned from
 _LONGEST_STEP = 0.5  # in radians
-_TRIES = 3  # ever shorter steps in one direction
+_TRIES = 4  # ever shorter steps in one direction
 _PATIENCE, _LEAST_GAIN = 5, 2e-3  # stop once so many steps gain less than this part of 1 − F
 
 
@@ -46,12 +46,15 @@ def polish(state: WorkingMPS, max_bond: int, limit: Limit, kick: Array | None) -
     past = [current.infidelity]
     while len(past) <= _PATIENCE or past[-1] < (1 - _LEAST_GAIN) * past[-1 - _PATIENCE]:
         step = -_inverse_hessian(gradient, history, curvatures)
-        if -np.vdot(step, gradient) < 1e-6 * current.infidelity:
+        if -np.vdot(step, gradient) < _LEAST_GAIN**2 * current.infidelity:
             return
         step *= min(1, _LONGEST_STEP / np.linalg.norm(step, 2))
         for _ in range(_TRIES):
-            yield (trial := fit_at(turned := scipy.linalg.expm(step) @ rotation))
-            if trial.overlap**2 * trial.state.kept > current.overlap**2 * current.state.kept:
+            trial = fit_at(turned := scipy.linalg.expm(step) @ rotation)
+            if trial.infidelity >= current.infidelity:  # the truncation may have kept other states
+                trial = min(trial, refit(trial.state, current), key=lambda f: f.infidelity)
+            yield trial
+            if trial.infidelity < current.infidelity:
                 break
             step /= 4
         else:

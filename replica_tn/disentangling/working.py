@@ -179,6 +179,7 @@ class WorkingMPS:
         left, values, right, labels = block_svd(matrix, blocks(rows, columns), self.meter)
         order = np.argsort(-values, kind="stable")
         tails = np.cumsum(values[order[::-1]] ** 2)[::-1]
+        assert tails[0] > (1 - 1e-10) * np.vdot(matrix, matrix).real, "a gate has broken a charge"
         count = int(min(limit.bond, max(1, np.count_nonzero(tails > limit.weight * tails[0]))))
         lost, keep = tails[count] / tails[0] if count < len(tails) else 0.0, order[:count]
         if step != self._run_step:

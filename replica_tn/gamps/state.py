@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import quimb.tensor as qtn
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry, sample_chain
 from replica_tn.errors import TruncationWarning, checked_int
+from replica_tn.gamps.correlators import expect_majoranas
 from replica_tn.gamps.evolve import ADVICE, evolve
 from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
@@ -49,6 +51,7 @@ class GAMPS(RotatedState):
         # One Newton step removes what the tolerance let through.
         self._rotation = matrix - matrix @ excess / 2 if np.abs(excess).max() > 1e-14 else matrix
         self._rotation.flags.writeable = False
+        self._fidelity = 1.0
 
     @classmethod
     def random(cls, ensemble: RandomMPS, seed: SeedLike = None) -> GAMPS:
@@ -86,8 +89,23 @@ class GAMPS(RotatedState):
         """R in U† γ U = R γ."""
         return self._rotation
 
+    @property
+    def fidelity(self) -> float:
+        """|⟨original|self⟩|² or a rigorous lower bound, if `disentangle` made this. Otherwise 1."""
+        return self._fidelity
+
     def __repr__(self) -> str:
-        return f"GAMPS(n_qubits={self.n_qubits}, bond_dim={max(map(len, self._tensors))})"
+        size = f"n_qubits={self.n_qubits}, bond_dim={max(map(len, self._tensors))}"
+        loss = f", fidelity=1-{1 - self._fidelity:.2e}" if self._fidelity < 1 else ""
+        return f"GAMPS({size}{loss})"
+
+    def expect_majoranas(self, indices: Iterable[int]) -> complex:
+        """⟨γ_a γ_b …⟩ for ``indices`` (a, b, …) from 0 to 2N − 1, in any order and with repeats.
+
+        It costs N 2^k χ² (χ + k) for k Majoranas, or for the 2N − k others if those are fewer. A
+        degree that would not finish raises `MemoryError`. The error is absolute.
+        """
+        return expect_majoranas(self._tensors, self._rotation, indices)
 
     def covariance_matrix(self) -> NDArray[np.float64]:
         """All two-point correlators: R M Rᵀ, with M that of the MPS."""
@@ -136,6 +154,12 @@ class GAMPS(RotatedState):
     @functools.cached_property
     def _gates(self) -> list[Gate]:
         return compile_rotation(self._rotation)
+
+
+def with_fidelity(state: GAMPS, fidelity: float) -> GAMPS:
+    """Record in a state that has just been made how close it is to the one that it stands for."""
+    state._fidelity = float(fidelity)
+    return state
 
 
 def _real_matrix(name: str, matrix: ArrayLike, n_qubits: int) -> Array:
