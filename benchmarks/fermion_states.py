@@ -19,7 +19,10 @@ def chain(name, n_sites=32):
 
     path = FOLDER / f"{name}_chain_n{n_sites}.npz"
     if not path.exists():
-        hopping, repulsion = np.ones(n_sites - 1), np.full(n_sites - 1, 1.0 * (name == "interacting"))
+        hopping, repulsion = (
+            np.ones(n_sites - 1),
+            np.full(n_sites - 1, 1.0 * (name == "interacting")),
+        )
         if (bond := {"impurity": 0, "middle_impurity": n_sites // 2 - 1}.get(name)) is not None:
             hopping[bond], repulsion[bond] = 0.3, 1.0
         potential = np.convolve(repulsion, [0.5, 0.5])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from replica_tn.api.disentangling import disentangle
@@ -26,12 +25,15 @@ _LOWER_EFFORT = 0.1  # of the search's, for each of the rows that only show the 
 def disentangling_report(psi: CanonicalMPS | GAMPS, arguments: Namespace) -> Report:
     """One search as it was asked for, and a quick one at each power of two below its bond."""
     names = ("number_conserving", "seed", "memory_limit")
-    search = partial(disentangle, psi, **{name: getattr(arguments, name) for name in names})
+    shared = {name: getattr(arguments, name) for name in names}
     max_bond = arguments.max_bond or (_DEFAULT_BOND if arguments.tolerance is None else None)
-    state = search(max_bond, tolerance=arguments.tolerance, effort=arguments.effort)
+    state = disentangle(
+        psi, max_bond, tolerance=arguments.tolerance, effort=arguments.effort, **shared
+    )
     top, target = canonical_state(state.psi).bond_dim, canonical_state(unrotated(psi))
     bonds = [2**power for power in range((top - 1).bit_length())]
-    found = [search(bond, effort=_LOWER_EFFORT * arguments.effort).fidelity for bond in bonds]
+    effort = _LOWER_EFFORT * arguments.effort
+    found = [disentangle(psi, bond, effort=effort, **shared).fidelity for bond in bonds]
     bonds, found = [*bonds, top], [*found, state.fidelity]
     plain = [truncate(target, bond)[1] for bond in bonds]
 

@@ -36,8 +36,8 @@ def certified(found: Fit, target: CanonicalMPS, max_bond: int) -> GAMPS:
         whole = small.as_exact().evolved(inverse, Limit(max_bond, max(weight, ROUND_OFF)))
         overlap = environments(target.tensors, whole.tensors)[-1].item()
         angle = whole.angle + 1e-14 * len(inverse)
-    # The canonical form may have moved the state by imposing a symmetry, and the overlap is rounded.
-    angle += 2 * SYMMETRY_TOLERANCE + math.acos(min(abs(overlap), 1) * (1 - 1e-15 * n))
+    # The canonical form may have moved the state to impose a symmetry. The overlap is rounded.
+    angle += 2 * SYMMETRY_TOLERANCE + math.acos(min(float(abs(overlap)), 1) * (1 - 1e-15 * n))
     return with_fidelity(state, math.cos(angle) ** 2 if angle < math.pi / 2 else 0.0)
 
 

@@ -86,4 +86,5 @@ def as_real(matrix: Array) -> Array:
 def _givens(upper: complex, lower: complex) -> Array:
     if not (norm := math.hypot(abs(upper), abs(lower))):
         return np.eye(2)
-    return np.array([[upper.conjugate(), lower.conjugate()], [-lower, upper]]) / norm
+    upper, lower = upper / norm, lower / norm
+    return np.array([[upper.conjugate(), lower.conjugate()], [-lower, upper]])

@@ -46,7 +46,7 @@ def polish(state: WorkingMPS, max_bond: int, limit: Limit, kick: Array | None) -
     past = [current.infidelity]
     while len(past) <= _PATIENCE or past[-1] < (1 - _LEAST_GAIN) * past[-1 - _PATIENCE]:
         step = -_inverse_hessian(gradient, history, curvatures)
-        if -np.vdot(step, gradient) < _LEAST_GAIN**2 * current.infidelity:
+        if -np.sum(step * gradient) < _LEAST_GAIN**2 * current.infidelity:
             return
         step *= min(1, _LONGEST_STEP / np.linalg.norm(step, 2))
         for _ in range(_TRIES):

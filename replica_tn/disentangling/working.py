@@ -1,14 +1,15 @@
 """The MPS that the search works on: it takes gates, and keeps account of what it truncates.
 
-    left ──[A]── right      label(left) = label(right) + s · charge of the mode, modulo ``modulus``
-            │               An odd charge counts the parity as well. Without any symmetry all
-            s               labels are zero. Tensors are dense, and are factored block by block.
+left ──[A]── right      label(left) = label(right) + s · charge of the mode, modulo ``modulus``
+        │               An odd charge counts the parity as well. Without any symmetry all
+        s               labels are zero. Tensors are dense, and are factored block by block.
 """
 
 from __future__ import annotations
 
 import copy
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -28,12 +29,12 @@ ROUND_OFF = 1e-28
 class Limit(NamedTuple):
     """A truncation keeps at most ``bond`` states, and drops a tail of this ``weight`` anyway."""
 
-    bond: float = math.inf
+    bond: int = sys.maxsize
     weight: float = ROUND_OFF
 
 
 class Meter:
-    """Work done, in about microseconds. It is counted, not timed, so that a search is repeatable."""
+    """Work done, in about microseconds: counted and not timed, so that a search is repeatable."""
 
     def __init__(self) -> None:
         self.work = 0.0
@@ -180,7 +181,7 @@ class WorkingMPS:
         order = np.argsort(-values, kind="stable")
         tails = np.cumsum(values[order[::-1]] ** 2)[::-1]
         assert tails[0] > (1 - 1e-10) * np.vdot(matrix, matrix).real, "a gate has broken a charge"
-        count = int(min(limit.bond, max(1, np.count_nonzero(tails > limit.weight * tails[0]))))
+        count = min(limit.bond, max(1, int(np.count_nonzero(tails > limit.weight * tails[0]))))
         lost, keep = tails[count] / tails[0] if count < len(tails) else 0.0, order[:count]
         if step != self._run_step:
             self._end_run()

@@ -25,9 +25,7 @@ def expect_majoranas(tensors: Sequence[Array], rotation: Array, indices: Iterabl
     """⟨γ_a γ_b …⟩ for a normalised MPS under ``rotation``."""
     n = len(tensors)
     if isinstance(indices, str | bytes | set | frozenset) or not np.iterable(indices):
-        raise TypeError(
-            f"indices must be a sequence of integers, such as (0, 1), not {indices!r}"
-        )
+        raise TypeError(f"indices must be a sequence of integers, such as (0, 1), not {indices!r}")
     sign, rows = _ordered(checked_int("a Majorana's index", mu, 0, 2 * n - 1) for mu in indices)
     factor, with_parity = complex(sign), len(rows) > n
     if with_parity:  # the product of all Majoranas is i^N Z…Z, and U changes only its sign

@@ -59,7 +59,9 @@ def compile_rotation(rotation: Array) -> list[Gate]:
 
 def as_gates(sites: Sequence[int], rotations: Sequence[Array]) -> list[Gate]:
     """The gates of proper 4 × 4 rotations."""
-    batches = (np.array(rotations[start : start + _BATCH]) for start in range(0, len(sites), _BATCH))
+    batches = (
+        np.array(rotations[start : start + _BATCH]) for start in range(0, len(sites), _BATCH)
+    )
     return list(map(Gate, sites, (matrix for batch in batches for matrix in _unitaries(batch))))
 
 

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
-from replica_tn.disentangling import certifying, search
+from replica_tn.disentangling import certifying
 from replica_tn.disentangling.groups import Group
+from replica_tn.disentangling.search import Search
 from replica_tn.readers.objects import canonical_state
 from replica_tn.states.compression import truncate
+from replica_tn.support.progress import progress_bar
 from tests import dense
 from tests.disentangling.states import gaussian_vector, sector_vector, spin_counts
 from tests.helpers import DATA, KINDS, decaying_arrays, random_arrays, regauged
@@ -38,18 +40,21 @@ def test_the_fidelity_is_true_and_beats_plain_compression(real, parity):
     assert state.fidelity > plain_fidelity(arrays, 2) + 0.02
 
 
-@pytest.mark.parametrize("working_bond", [2, 64])
 @pytest.mark.parametrize("kind", ["complex", "real with parity", "electrons"])
-def test_the_bound_of_a_long_chain(kind, working_bond, monkeypatch):
-    """It is tight, and still holds where the working bond cuts into every step."""
+def test_the_bound_of_a_long_chain(kind, monkeypatch):
+    """It is tight, and still holds where too low a bond cuts into the check."""
     monkeypatch.setattr(certifying, "DENSE_QUBITS", 0)
-    monkeypatch.setattr(search, "_LEAST_BOND", working_bond)
-    arrays = decaying_arrays(8, 8, 1, 0, *[kind != "complex"] * 2)
-    vector = sector_vector(4, 1, 1, real=False) if kind == "electrons" else dense.vector(arrays)
-    state = rt.disentangle(vector, 1 if working_bond == 2 else 2, effort=0.03 * working_bond / 64)
-    loss = 1 - true_fidelity(state, vector)
-    assert not np.allclose(state.rotation, np.eye(16))
-    assert loss <= 1 - state.fidelity < (1.03 * loss if working_bond == 64 else 1)
+    arrays = decaying_arrays(10, 8, 1, 0, *[kind != "complex"] * 2)
+    vector = sector_vector(5, 2, 2, real=False) if kind == "electrons" else dense.vector(arrays)
+    target, seed = canonical_state(vector), np.random.SeedSequence(0)
+    search = Search(target, 64, False, 0.04, seed, progress_bar(1, "", False))
+    found = search.refined(search.starts(3), 3)
+    *cut, whole = (certifying.certified(found, target, bond) for bond in (4, 8, 12, 32))
+    loss = 1 - true_fidelity(whole, vector)
+    assert len(found.state.gates) > 20
+    assert loss <= 1 - whole.fidelity < 1.03 * loss
+    assert all(state.fidelity <= 1 - loss for state in cut)
+    assert cut[0].fidelity < whole.fidelity - 0.01
 
 
 @pytest.mark.parametrize("dense_qubits", [0, 20])
@@ -192,4 +197,6 @@ def test_stored_states_stay_readable():
     assert rt.load(DATA / "result_v1_gamps.npz").fidelity == 1
     stored = rt.load(DATA / "result_v2_disentangled.npz")
     assert stored.fidelity < 0.999
-    assert stored.fidelity == pytest.approx(true_fidelity(stored, np.cos(np.arange(32) ** 2)), 1e-11)
+    assert stored.fidelity == pytest.approx(
+        true_fidelity(stored, np.cos(np.arange(32) ** 2)), 1e-11
+    )
