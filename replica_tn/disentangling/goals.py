@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 
 from replica_tn.disentangling.certifying import plainly_compressed
 from replica_tn.disentangling.fitting import Fit, fit
@@ -37,22 +38,32 @@ def within(target: CanonicalMPS, tolerance: float, max_bond: int, new_search: Ne
     if not highest:
         return best
 
-    def needed(found: Fit, infidelity: float) -> int:
-        return _least(lambda bond: fit(found.state, bond).infidelity <= infidelity, highest)
-
     search, goal = new_search(working_bond(highest)), _MARGIN * tolerance
     starts = search.starts(highest, goal)
-    bond = min(needed(start, _HOPE * goal) for start in starts)
+    bond, _ = _smallest(starts, _HOPE * goal, highest)
     refined = search.refined([fit(start.state, bond) for start in starts], bond, goal)
-    found = min([refined, *starts], key=lambda candidate: needed(candidate, goal))
-    bond = needed(found, goal)
+    least, found = _smallest([refined, *starts], goal, highest)
+    if refined.infidelity <= goal and bond <= least:  # polishing may beat a new truncation
+        least, found = bond, refined
     while True:
-        state = search.certified(fit(found.state, bond))
+        state = search.certified(found)
         if 1 - state.fidelity <= tolerance:
             return state
-        if bond == highest:
+        if least == highest:
             return state if state.fidelity > best.fidelity else best
-        bond = min(highest, bond + 1 + bond // 4)
+        least = min(highest, least + 1 + least // 4)
+        found = fit(found.state, least)
+
+
+def _smallest(candidates: Sequence[Fit], goal: float, highest: int) -> tuple[int, Fit]:
+    """The least bond at which a candidate reaches the goal, or ``highest``, and its fit."""
+
+    @functools.cache
+    def best_at(bond: int) -> Fit:
+        return min((fit(found.state, bond) for found in candidates), key=lambda f: f.infidelity)
+
+    bond = _least(lambda bond: best_at(bond).infidelity <= goal, highest)
+    return bond, best_at(bond)
 
 
 def _least(is_enough: Callable[[int], bool], highest: int) -> int:

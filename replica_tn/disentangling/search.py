@@ -74,7 +74,7 @@ class Search:
         size = min(target.n_qubits / 16, max(1, target.n_qubits / 32))
         self._budget = _WORK * effort * size * (bond / _LEAST_BOND) ** 2
         self._source = WorkingMPS(target, conserving, self._meter).compressed(Limit(2 * bond))
-        self._origin = math.inf  # the meter's reading when the starts were done
+        self._origin = 0.0  # the meter's reading when the starts were done
         self._shown = 0.0
 
     def starts(self, max_bond: int, goal: float | None = None) -> list[Fit]:
@@ -88,10 +88,11 @@ class Search:
             best = goal or min(map(_infidelity, found))
             if best <= PERFECT:
                 break
-            limit = Limit(self._bond, _FINE * best / 10)
-            if state := self._evolved(self._source, gates, limit, 10 * best):
+            limit = Limit(self._bond, _FINE * best * (1 if goal else 0.1))
+            if state := self._evolved(self._source, gates, limit, best):
                 new = fit(state, max_bond)
-                found.append(self.sharpened(new, max_bond) if new.infidelity < best else new)
+                is_lead = not goal and new.infidelity < best
+                found.append(self.sharpened(new, max_bond) if is_lead else new)
             self._show(0.2 * count / len(circuits), min(found, key=_infidelity))
         return found
 
@@ -113,7 +114,7 @@ class Search:
                 state = best.state if self._conserving else best.state.released()
                 new = self._polished(state, best, max_bond, goal, 1, kicked=True)
                 best = new if new.infidelity < 0.98 * best.infidelity else best
-        return self.sharpened(best, max_bond)
+        return best if best.infidelity <= goal else self.sharpened(best, max_bond)
 
     def sharpened(self, found: Fit, max_bond: int) -> Fit:
         """The same gates again with finer truncations, for as long as those blur the result."""
@@ -144,6 +145,7 @@ class Search:
     def _evolved(
         self, state: WorkingMPS, gates: list[Gate], limit: Limit, most_lost: float
     ) -> WorkingMPS | None:
+        """The state after the gates, or None as soon as its truncations have lost too much."""
         state, size = state.compressed(limit), 2 * len(state)
         most_lost += 10 * (1 - state.kept)
         for start in range(0, len(gates), size):
