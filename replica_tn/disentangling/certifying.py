@@ -21,24 +21,38 @@ _SLACK = 0.01  # the part of the angle to the user's state that the bound may ad
 
 
 def certified(found: Fit, target: CanonicalMPS, max_bond: int) -> GAMPS:
-    """The gates are undone on the small MPS, with bonds up to ``max_bond``, and ``target`` is met.
-
-    The result lies within a known angle of the true GAMPS, and angles obey the triangle inequality.
-    """
+    """The fit as a GAMPS, with its fidelity to ``target``. Angles obey the triangle inequality."""
     small, n = found.small, target.n_qubits
     state = GAMPS(Chain(small.tensors), rotation_of(small.gates, n).T)
     if n <= DENSE_QUBITS:
-        overlap, angle = np.vdot(to_vector(target.tensors), state.to_dense()), 0.0
+        overlap, angle = float(abs(np.vdot(to_vector(target.tensors), state.to_dense()))), 0.0
     else:
-        inverse = [Gate(site, matrix.conj().T) for site, matrix in reversed(small.gates)]
-        # About √(gates · runs) truncations add up, where a run is a staircase of N / 2 gates.
-        weight = found.infidelity * (_SLACK / (1 + len(inverse))) ** 2 * n / 2
-        whole = small.as_exact().evolved(inverse, Limit(max_bond, max(weight, ROUND_OFF)))
-        overlap = environments(target.tensors, whole.tensors)[-1].item()
-        angle = whole.angle + 1e-14 * len(inverse)
+        overlap, angle = _undone(found, target, max_bond)
     # The canonical form may have moved the state to impose a symmetry. The overlap is rounded.
-    angle += 2 * SYMMETRY_TOLERANCE + math.acos(min(float(abs(overlap)), 1) * (1 - 1e-15 * n))
+    angle += 2 * SYMMETRY_TOLERANCE + math.acos(min(overlap, 1) * (1 - 1e-15 * n))
     return with_fidelity(state, math.cos(angle) ** 2 if angle < math.pi / 2 else 0.0)
+
+
+def _undone(found: Fit, target: CanonicalMPS, max_bond: int) -> tuple[float, float]:
+    """Undo the gates on the small MPS: its overlap with ``target``, and its angle to the GAMPS.
+
+    Bonds go up to ``max_bond``, and on to that of ``target`` if the bound would be loose.
+    """
+    inverse = [Gate(site, matrix.conj().T) for site, matrix in reversed(found.small.gates)]
+    # The angle is about √(gates · runs) times that of one truncation, with runs of N / 2 gates.
+    share, loss = (_SLACK / (1 + len(inverse))) ** 2 * target.n_qubits / 2, found.infidelity
+    while True:
+        limit = Limit(max_bond, max(share * loss, ROUND_OFF))
+        whole = found.small.as_exact().evolved(inverse, limit)
+        overlap = abs(environments(target.tensors, whole.tensors)[-1].item())
+        seen = max(1 - overlap**2, 1e-14)
+        is_loose = whole.angle > 5 * _SLACK * math.sqrt(seen)
+        if is_loose and seen < loss / 10:
+            loss = seen
+        elif is_loose and max_bond < target.bond_dim:
+            max_bond = min(2 * max_bond, target.bond_dim)
+        else:
+            return overlap, whole.angle + 1e-14 * len(inverse)
 
 
 def plainly_compressed(target: CanonicalMPS, max_bond: int) -> GAMPS:

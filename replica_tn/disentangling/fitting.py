@@ -28,6 +28,11 @@ class Fit(NamedTuple):
         """An estimate of 1 − F with the user's state, which counts the working truncations."""
         return max(1 - self.overlap**2 * self.state.kept, 1e-15)
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the working truncations are a noticeable part of that estimate."""
+        return 1 - self.state.kept > 0.1 * self.infidelity
+
 
 def fit(state: WorkingMPS, max_bond: int) -> Fit:
     """Truncate, and then make one tensor after another the best that the others allow."""

@@ -26,8 +26,15 @@ def at_bond(target: CanonicalMPS, max_bond: int, new_search: NewSearch) -> GAMPS
     if plain.fidelity >= 1 - PERFECT:
         return plain
     search = new_search(working_bond(max_bond))
-    found = search.certified(search.refined(search.starts(max_bond), max_bond))
-    return found if found.fidelity > plain.fidelity else plain
+    starts, results = search.starts(max_bond), [plain]
+    # Peeling sees the whole state and the later steps only the working one. Where those two differ
+    # much, only the true fidelity can tell whether the later steps have helped.
+    peeled = max(starts, key=lambda start: start.overlap)
+    if peeled.is_blurred:
+        results.append(search.certified(peeled))
+    if results[-1].fidelity < 1 - 10 * PERFECT:
+        results.append(search.certified(search.refined(starts, max_bond)))
+    return max(results, key=lambda state: state.fidelity)
 
 
 def within(target: CanonicalMPS, tolerance: float, max_bond: int, new_search: NewSearch) -> GAMPS:

@@ -28,12 +28,14 @@ PERFECT = 1e-13
 """A smaller 1 − F is round-off."""
 
 _WORK = 13e6  # of the meter, at effort 1, for 16 to 32 qubits and the least working bond
+_LEAST_STEP = 200  # the work of one step of polishing is at least this, times N²
 _LEAST_BOND = 64
 _GREEDY_SHARE, _POLISH_SHARE = 0.3, 0.75  # of the work, by the end of these stages
 _WIDTHS = (4, 8, 16, 64)
 _ENDS = ((1, -1), (-1,), (1,))
 _FINE = 1e-5  # a truncation drops this part of 1 − F
 _HOPELESS = 100  # a start that is worse than the best by this factor is given up
+_NO_GAIN = 0.98  # a step that leaves more of 1 − F has not paid
 _KICK = 0.3  # the largest angle of a random rotation, in units of (1 − F)^¼
 
 _infidelity = attrgetter("infidelity")
@@ -52,8 +54,8 @@ def peak_bytes(target: CanonicalMPS, bond: int) -> int:
         return sum(32 * min(most, 2 ** min(j + 1, n - j, 40)) ** 2 for j in range(n))
 
     widest = max(target.bond_dim, min(4 * bond, 2 ** min(n // 2, 40)))
-    states = 2 * chain(target.bond_dim) + 30 * chain(bond) + 2 * chain(4 * bond)
-    gates, vectors = 20_000 * n * min(n, 300), 64 * 2**n if n <= DENSE_QUBITS else 0
+    states = 4 * chain(target.bond_dim) + 30 * chain(bond) + 2 * chain(4 * bond)
+    gates, vectors = 2000 * n * (n + 200), 64 * 2**n if n <= DENSE_QUBITS else 0
     return states + 1000 * widest**2 + gates + vectors + covariance_bytes(target.sites)
 
 
@@ -105,22 +107,22 @@ class Search:
             if best.infidelity > goal and start.infidelity < 5 * ranked[0].infidelity:
                 new = self._polished(start.state, start, max_bond, goal, _POLISH_SHARE)
                 best = min(best, new, key=_infidelity)
-                if best.infidelity > 0.98 * ranked[0].infidelity and self._effort <= 1:
-                    break
+                if best.infidelity > _NO_GAIN * ranked[0].infidelity and self._effort <= 1:
+                    break  # the others would fare no better
         # A rotation that keeps a symmetry is stationary against all that break it. A kick shows
         # whether it is a saddle, and may also lead to a better valley.
         for _ in range(math.ceil(self._effort)):
             if best.infidelity > goal:
                 state = best.state if self._conserving else best.state.released()
                 new = self._polished(state, best, max_bond, goal, 1, kicked=True)
-                best = new if new.infidelity < 0.98 * best.infidelity else best
+                best = new if new.infidelity < _NO_GAIN * best.infidelity else best
         return best if best.infidelity <= goal else self.sharpened(best, max_bond)
 
     def sharpened(self, found: Fit, max_bond: int) -> Fit:
         """The same gates again with finer truncations, for as long as those blur the result."""
         state = found.state
         source = self._source.released() if state.group != self._source.group else self._source
-        while found.infidelity > PERFECT and 1 - found.state.kept > 0.1 * found.infidelity:
+        while found.infidelity > PERFECT and found.is_blurred:
             limit = Limit(2 * self._bond, _FINE * found.infidelity / 100)
             new = fit(source.compressed(limit).evolved(state.gates, limit), max_bond)
             if new.infidelity > 0.1 * found.infidelity:
@@ -138,8 +140,9 @@ class Search:
         ways = [(width, ends) for ends in _ENDS for width in widths]
         for _ in range(int(4 * self._effort) - 4):
             ends = tuple(self._rng.choice([1, -1], len(source)).tolist())
-            ways.append((int(self._rng.integers(1, widths[0])) + 1 if widths[0] > 1 else 1, ends))
-        for width, ends in ways[: max(len(widths), round(len(ways) * 2 * self._effort))]:
+            ways.append((1 + int(self._rng.integers(widths[0])), ends))
+        count = max(len(widths), round(2 * self._effort * len(ways)))  # all, from half the effort
+        for width, ends in ways[:count]:
             yield peel(matrix, source.group, source.charges, width, ends)
 
     def _evolved(
@@ -183,8 +186,9 @@ class Search:
         share: float,
         kicked: bool = False,
     ) -> Fit:
+        """``best``, or a better fit from polishing ``state``, within this share of the work."""
         limit, kick = Limit(self._bond, _FINE * best.infidelity), None
-        if self._spent() > share:
+        if self._spent() + _LEAST_STEP * len(state) ** 2 / self._budget > share:
             return best
         if kicked:
             noise = self._rng.normal(size=(2 * len(state),) * 2)

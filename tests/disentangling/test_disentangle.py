@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
-from replica_tn.disentangling import certifying
+from replica_tn.disentangling import certifying, search
 from replica_tn.disentangling.groups import Group
-from replica_tn.disentangling.search import Search
 from replica_tn.readers.objects import canonical_state
+from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.compression import truncate
 from replica_tn.support.progress import progress_bar
 from tests import dense
@@ -47,8 +47,9 @@ def test_the_bound_of_a_long_chain(kind, monkeypatch):
     arrays = decaying_arrays(10, 8, 1, 0, *[kind != "complex"] * 2)
     vector = sector_vector(5, 2, 2, real=False) if kind == "electrons" else dense.vector(arrays)
     target, seed = canonical_state(vector), np.random.SeedSequence(0)
-    search = Search(target, 64, False, 0.04, seed, progress_bar(1, "", False))
-    found = search.refined(search.starts(3), 3)
+    one = search.Search(target, 64, False, 0.04, seed, progress_bar(1, "", False))
+    found = one.refined(one.starts(3), 3)
+    monkeypatch.setattr(CanonicalMPS, "bond_dim", 1)  # or the check would raise its own bond
     *cut, whole = (certifying.certified(found, target, bond) for bond in (4, 8, 12, 32))
     loss = 1 - true_fidelity(whole, vector)
     assert len(found.state.gates) > 20
@@ -64,6 +65,14 @@ def test_a_gaussian_state_needs_no_bond(seed, dense_qubits, monkeypatch):
     vector = rt.GAMPS.random(rt.RandomMPS(9, 1, parity=True), seed).to_dense()
     state = rt.disentangle(vector, 1)
     assert 1 - 1e-12 < state.fidelity <= true_fidelity(state, vector)
+
+
+@pytest.mark.parametrize("dense_qubits", [0, 20])
+def test_a_gaussian_state_beyond_the_working_bond(dense_qubits, monkeypatch):
+    monkeypatch.setattr(certifying, "DENSE_QUBITS", dense_qubits)
+    monkeypatch.setattr(search, "_LEAST_BOND", 4)
+    vector = rt.GAMPS.random(rt.RandomMPS(10, 1, parity=True), seed=0).to_dense()
+    assert rt.disentangle(vector, 1, **QUICK).fidelity > 1 - 1e-12
 
 
 def test_a_hidden_state_without_parity_is_found():
