@@ -7,7 +7,16 @@ from importlib.metadata import version
 
 import threadpoolctl
 
-from benchmarks import dmrg_states, electrons, ensemble, large_bond, magic, orders, sweep
+from benchmarks import (
+    disentangle,
+    dmrg_states,
+    electrons,
+    ensemble,
+    large_bond,
+    magic,
+    orders,
+    sweep,
+)
 from benchmarks.common import repeat
 from replica_tn.support.threads import thread_count
 
@@ -31,6 +40,9 @@ def main():
         "ensemble": ensemble.two_copies,
         "three-copies": ensemble.three_copies,
         "magic": magic.magic,
+        "disentangle": disentangle.targets,
+        "disentangle-more": disentangle.further,
+        "disentangle-twirl": disentangle.before_a_twirl,
     }
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(benchmarks)} (default: all)")
     parser.add_argument("--runs", type=int, choices=[1, 3, 5, 7, 9], default=3, help="default: 3")

@@ -20,6 +20,7 @@ navigation = {
         "electrons",
         "twirl",
         "tolerance",
+        "disentangle",
         "operators",
         "results",
         "command-line",

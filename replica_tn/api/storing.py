@@ -2,7 +2,7 @@
 
 Version 1 is an ``.npz``: the version under ``replica_tn_result``, JSON text under ``header``, and
 the arrays of the result's `Record`. An integer past 64 bits stands in the JSON as {"hex": "0x…"}.
-Version 2 adds a twirl's ladder and its errors, and is written only for a twirl that has them.
+Version 2 adds a twirl's ladder and errors, and a GAMPS's fidelity. It is written only if needed.
 """
 
 from __future__ import annotations

@@ -20,7 +20,9 @@ import quimb.tensor as qtn
 import replica_tn as rt
 from replica_tn.api.storing import holds_result, load_with_header, save_with
 from replica_tn.cli import reports
+from replica_tn.cli.disentangling import disentangling_report
 from replica_tn.cli.reports import Report
+from replica_tn.errors import warn
 from replica_tn.readers.ci_vectors import checked_space
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
@@ -127,6 +129,14 @@ def _fresh_report(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -
     return reports.result_report(result, reference)._replace(was_interrupted=was_cut)
 
 
+def disentangle(arguments: Namespace) -> Report:
+    """A small MPS under a Gaussian unitary, in place of the stored state."""
+    state = _load_whole(arguments)
+    if isinstance(state, rt.GAMPS) and arguments.number_conserving:
+        raise ValueError("a saved GAMPS cannot be combined with --number-conserving")
+    return disentangling_report(state, arguments)
+
+
 def show(arguments: Namespace) -> Report:
     """A saved result."""
     result, header = load_with_header(arguments.file, Allowance(arguments.max_bytes or MAX_BYTES))
@@ -187,11 +197,19 @@ def orders(arguments: Namespace) -> Report:
     return Report(comparison.as_dict, comparison.__str__, comparison.plot)
 
 
-_COMMANDS = {command.__name__: command for command in (demo, twirl, show, ensemble, scan, orders)}
+_COMMANDS = {
+    command.__name__: command
+    for command in (demo, twirl, disentangle, show, ensemble, scan, orders)
+}
 
 
 def _load(arguments: Namespace) -> CanonicalMPS:
     """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
+    state = _load_whole(arguments)
+    return canonical_state(state.psi) if isinstance(state, rt.GAMPS) else state
+
+
+def _load_whole(arguments: Namespace) -> CanonicalMPS | rt.GAMPS:
     limit = arguments.max_bytes or MAX_BYTES
     options = Options(
         arguments.name,
@@ -205,7 +223,12 @@ def _load(arguments: Namespace) -> CanonicalMPS:
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
     ):
         _refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion", *_ELECTRONS)
-        return canonical_state(saved.psi)
+        if saved.fidelity < 1:
+            warn(
+                f"{arguments.file} approximates another state, with 1 - fidelity = "
+                f"{1 - saved.fidelity:.2e}. The results and their errors are the approximation's."
+            )
+        return saved
     return canonicalise(load_chain(arguments.file, options).tensors)
 
 

@@ -84,6 +84,24 @@ def build_parser() -> argparse.ArgumentParser:
     add("--faf-order", type=_integer("order"), metavar="K", help="the order of --faf-only")
     _add_scheduler(add, "slices or shots")
 
+    add, sub = command(
+        "disentangle", "find a Gaussian unitary that leaves a stored state a small MPS"
+    )
+    _add_file(add)
+    add(
+        "--max-bond",
+        type=_integer("max_bond"),
+        metavar="CHI",
+        help="that of the small MPS (default: 8); with --tolerance, the highest to try",
+    )
+    add("--tolerance", type=float, metavar="LOSS", help="the limit on 1 - fidelity, such as 1e-6")
+    add("--number-conserving", action="store_true", help="only rotate orbitals; keep the charges")
+    add("--effort", type=float, default=1.0, help="scales the work of the search (default: 1)")
+    add("--seed", type=_integer("seed", low=0), default=0, help="default: 0")
+    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    add("--save", type=checked_path, metavar="FILE", help="keep the GAMPS, for replica-tn twirl")
+    sub.set_defaults(reference=None)
+
     add, _ = command("show", "show a result that --save or rt.save has written")
     add("file", type=checked_path, metavar="FILE")
     _add_reference(add)
