@@ -43,7 +43,8 @@ def answers(result):
         if name in ("plot", "circuit", "random", "from_hamiltonian"):
             continue
         takes_operator = "expect" in name or "deviation" in name
-        for arguments in [(op,) for op in operators] if takes_operator else [()]:
+        inputs = [(0, 1), (3, 0, 2)] if name == "expect_majoranas" else operators
+        for arguments in [(one,) for one in inputs] if takes_operator else [()]:
             try:
                 value = getattr(result, name)
                 value = value(*arguments) if callable(value) and name != "psi" else value

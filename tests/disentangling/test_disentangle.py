@@ -47,7 +47,7 @@ def test_the_bound_of_a_long_chain(kind, monkeypatch):
     arrays = decaying_arrays(10, 8, 1, 0, *[kind != "complex"] * 2)
     vector = sector_vector(5, 2, 2, real=False) if kind == "electrons" else dense.vector(arrays)
     target, seed = canonical_state(vector), np.random.SeedSequence(0)
-    one = search.Search(target, 64, False, 0.04, seed, progress_bar(1, "", False))
+    one = search.Search(target, 64, False, 0.015, seed, progress_bar(1, "", False))
     found = one.refined(one.starts(3), 3)
     monkeypatch.setattr(CanonicalMPS, "bond_dim", 1)  # or the check would raise its own bond
     *cut, whole = (certifying.certified(found, target, bond) for bond in (4, 8, 12, 32))
@@ -160,9 +160,9 @@ def test_a_gamps_keeps_its_own_layer():
 
 def test_a_seed_fixes_the_result(capsys):
     vector = sum(np.eye(1, 2**6, 3 * 4**k)[0] for k in range(3))
-    first, other = (rt.disentangle(vector, 1, effort=0.1, seed=seed) for seed in (0, 1))
+    first, other = (rt.disentangle(vector, 1, effort=0.05, seed=seed) for seed in (0, 1))
     assert capsys.readouterr().err == ""
-    again = rt.disentangle(vector, 1, effort=0.1, progress=True)
+    again = rt.disentangle(vector, 1, effort=0.05, progress=True)
     assert "disentangle" in capsys.readouterr().err
     assert (first.fidelity, first.rotation.tolist()) == (again.fidelity, again.rotation.tolist())
     assert not np.allclose(first.rotation, other.rotation)
