@@ -39,10 +39,7 @@ def hubbard_file():
         psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
         options = {"trunc_params": {"chi_max": 256, "svd_min": 1e-12}, "mixer": True}
         tenpy.TwoSiteDMRGEngine(psi, model, options).run()
-        psi.canonical_form()
-        FOLDER.mkdir(exist_ok=True)
-        tenpy.tools.hdf5_io.save({"psi": psi}, str(unfinished := path.with_suffix(".new.h5")))
-        unfinished.replace(path)
+        _save_tenpy(psi, path)
     return path
 
 
@@ -56,3 +53,27 @@ def as_qubits(tenpy_file, bond_dim, path):
         psi.canonical_form()
     rt.save_mps(psi, path)
     return path
+
+
+def infinite_heisenberg_file(bond_dim):
+    """The infinite chain by iDMRG, with a unit cell of two sites and conserved Sz."""
+    import tenpy
+
+    path = FOLDER / f"heisenberg_infinite_chi{bond_dim}.h5"
+    if not path.exists():
+        model = tenpy.SpinChain({"L": 2, "conserve": "Sz", "bc_MPS": "infinite"})
+        psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
+        bonds = {0: 32, 20: 64, 60: bond_dim}
+        options = {"trunc_params": {"svd_min": 1e-12}, "chi_list": bonds, "mixer": False}
+        tenpy.TwoSiteDMRGEngine(psi, model, options | {"min_sweeps": 100, "max_sweeps": 120}).run()
+        _save_tenpy(psi, path)
+    return path
+
+
+def _save_tenpy(psi, path):
+    from tenpy.tools import hdf5_io
+
+    psi.canonical_form()
+    FOLDER.mkdir(exist_ok=True)
+    hdf5_io.save({"psi": psi}, str(unfinished := path.with_suffix(".new.h5")))
+    unfinished.replace(path)

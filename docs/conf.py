@@ -21,6 +21,7 @@ navigation = {
         "twirl",
         "tolerance",
         "disentangle",
+        "infinite",
         "operators",
         "results",
         "command-line",

@@ -2,6 +2,7 @@
 
 from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, faf, non_gaussianity
 from replica_tn.api.disentangling import disentangle
+from replica_tn.api.limits import thermodynamic_limit
 from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
@@ -22,7 +23,8 @@ from replica_tn.readers.ci_vectors import from_ci
 from replica_tn.readers.files import load_mps, save_mps
 from replica_tn.readers.objects import as_mps
 from replica_tn.results.estimate import Estimate
-from replica_tn.results.limits import ThermodynamicLimit, crossover_bond_dim, thermodynamic_limit
+from replica_tn.results.infinite import InfiniteTwirl
+from replica_tn.results.limits import ThermodynamicLimit, crossover_bond_dim
 from replica_tn.results.moments import Moment, moment
 from replica_tn.results.orders import Order, OrderComparison
 from replica_tn.results.sampled import SampledTwirl
@@ -37,6 +39,7 @@ __all__ = [
     "BoundaryOperator",
     "Estimate",
     "FramePotential",
+    "InfiniteTwirl",
     "Moment",
     "MonteCarlo",
     "Order",

@@ -18,6 +18,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 import replica_tn as rt
+from replica_tn.api.limits import infinite_twirl
 from replica_tn.api.storing import holds_result, load_with_header, save_with
 from replica_tn.cli import reports
 from replica_tn.cli.disentangling import disentangling_report
@@ -26,9 +27,10 @@ from replica_tn.errors import warn
 from replica_tn.readers.ci_vectors import checked_space
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
-from replica_tn.readers.objects import canonical_state
-from replica_tn.readers.options import Options
-from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.readers.objects import read_chain
+from replica_tn.readers.options import Infinite, Options
+from replica_tn.states.canonical import canonicalise
+from replica_tn.states.chain import Cell, Chain
 from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
 
@@ -106,7 +108,13 @@ def twirl(arguments: Namespace) -> Report:
         _refuse_beside(arguments, "--faf-only", *exact_only)
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
-    state, reference = _load(arguments), arguments.reference or "haar"
+    chain = _read(arguments, "always" if arguments.infinite else "named")
+    if arguments.infinite or isinstance(chain, Cell):
+        others = ("shots", "faf_order", "reference", "scheduler", "save")
+        _refuse_beside(arguments, "an infinite state", *exact_only, *others)
+        return reports.infinite_report(infinite_twirl(chain), arguments.faf_only)
+    state, reference = canonicalise(chain.tensors), arguments.reference or "haar"
+    del chain  # its dense tensors may be large
     options = _twirl_options(arguments) | {
         "max_bond": arguments.max_bond,
         "tolerance": arguments.tolerance,
@@ -131,7 +139,8 @@ def _fresh_report(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -
 
 def disentangle(arguments: Namespace) -> Report:
     """A small MPS under a Gaussian unitary, in place of the stored state."""
-    state = _load_whole(arguments)
+    read = _read_whole(arguments)
+    state = read if isinstance(read, rt.GAMPS) else canonicalise(read.tensors)
     if isinstance(state, rt.GAMPS) and arguments.number_conserving:
         raise ValueError("a saved GAMPS cannot be combined with --number-conserving")
     return disentangling_report(state, arguments)
@@ -178,7 +187,7 @@ def orders(arguments: Namespace) -> Report:
     """Contraction orders for a file or the ensemble."""
     if arguments.file is not None:
         _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
-        source: object = _load(arguments)
+        source: object = canonicalise(_read(arguments).tensors)
     elif arguments.qubits and arguments.bond_dim:
         _refuse_beside(arguments, "--qubits", *_ELECTRONS)
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
@@ -203,13 +212,13 @@ _COMMANDS = {
 }
 
 
-def _load(arguments: Namespace) -> CanonicalMPS:
+def _read(arguments: Namespace, infinite: Infinite = "never") -> Chain:
     """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
-    state = _load_whole(arguments)
-    return canonical_state(state.psi) if isinstance(state, rt.GAMPS) else state
+    state = _read_whole(arguments, infinite)
+    return read_chain(state.psi) if isinstance(state, rt.GAMPS) else state
 
 
-def _load_whole(arguments: Namespace) -> CanonicalMPS | rt.GAMPS:
+def _read_whole(arguments: Namespace, infinite: Infinite = "never") -> Chain | rt.GAMPS:
     limit = arguments.max_bytes or MAX_BYTES
     options = Options(
         arguments.name,
@@ -218,6 +227,7 @@ def _load_whole(arguments: Namespace) -> CanonicalMPS | rt.GAMPS:
         Allowance(limit),
         arguments.electron_basis,
         _ci_space(arguments),
+        infinite,
     )
     if holds_result(arguments.file) and isinstance(
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
@@ -229,7 +239,7 @@ def _load_whole(arguments: Namespace) -> CanonicalMPS | rt.GAMPS:
                 f"{1 - saved.fidelity:.2e}. The results and their errors are the approximation's."
             )
         return saved
-    return canonicalise(load_chain(arguments.file, options).tensors)
+    return load_chain(arguments.file, options)
 
 
 def _ci_space(arguments: Namespace) -> tuple[int, tuple[int, int]] | None:

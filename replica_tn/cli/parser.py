@@ -73,6 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="CHI",
         help="compress the state first; with --tolerance, the highest bond dimension to try",
     )
+    add("--infinite", action="store_true", help="bare arrays are the unit cell of an infinite MPS")
     route = sub.add_mutually_exclusive_group().add_argument
     route("--shots", type=_integer("shots", low=2), help="estimate from this many Bell samples")
     route(

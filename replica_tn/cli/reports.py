@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from replica_tn.api.correlators import covariance_matrix, gaussian_entropy, spectrum_of
 from replica_tn.api.storing import Storable
 from replica_tn.engines.base import Plan
+from replica_tn.results.infinite import InfiniteTwirl, without_entropy
 from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, cell
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.three_copies import ThreeCopyTwirl, third_order_haar_quantities
@@ -53,6 +54,14 @@ def result_report(result: Twirl | ThreeCopyTwirl | SampledTwirl, reference: str 
         partial(result.plot, reference),
         result,
     )
+
+
+def infinite_report(result: InfiniteTwirl, faf_only: bool) -> Report:
+    """The densities of an infinite chain."""
+    if faf_only:
+        values, text = without_entropy(result)
+        return Report(lambda: values, lambda: text)
+    return Report(result.as_dict, result.summary, result.plot)
 
 
 def faf_report(state: CanonicalMPS, order: int, reference: str) -> Report:

@@ -20,7 +20,7 @@ from replica_tn.readers.electrons import (
 )
 from replica_tn.readers.options import LAYOUTS, Options, Reader, comes_from
 from replica_tn.readers.vectors import read_vector
-from replica_tn.states.chain import Chain, numeric
+from replica_tn.states.chain import Cell, Chain, numeric
 from replica_tn.states.isometries import same_ray
 from replica_tn.support.memory import require_memory
 
@@ -34,6 +34,8 @@ def read_arrays(obj: Any, options: Options) -> Chain:
             "this is a CI vector, whose entries are determinants and not bit strings: "
             "read it with rt.from_ci(ci, n_orbitals, (n_up, n_down))"
         )
+    if options.infinite == "always":
+        return _cell_of_arrays(obj, options)
     if isinstance(obj, list | tuple):
         are_sites = not (obj and all(isinstance(entry, numbers.Number) for entry in obj))
     else:  # a stack whose axes all have the local dimension is read as amplitudes
@@ -43,6 +45,38 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if are_sites:
         return from_site_arrays(list(obj), options.layout, options.electron_basis)
     return _VECTOR(obj, options)
+
+
+def _cell_of_arrays(obj: Any, options: Options) -> Cell:
+    """A unit cell: a list or a stack of site tensors, or the one tensor of a single site."""
+    is_one_site = (
+        np.ndim(obj[0] if np.size(obj, 0) else obj) == 2 if hasattr(obj, "shape") else False
+    )
+    tensors, order = _numeric_sites([obj] if is_one_site else list(obj)), options.electron_basis
+    if any(tensor.ndim not in (1, 3) for tensor in tensors):
+        raise ValueError("each tensor of a unit cell needs a left, a physical and a right axis")
+    fitting = _fitting(tensors, LAYOUTS if options.layout is None else [options.layout], order)
+    taken, read = next(iter(fitting.items()))
+    # The default order also fits with left and right exchanged, which is no reason for doubt.
+    rivals = (r for axes, r in fitting.items() if axes not in (taken, LAYOUTS[0][::-1]))
+    if any(not all(map(np.array_equal, read, rival)) for rival in rivals):
+        doubt = f"the shapes fit the axis orders {' and '.join(map(repr, fitting))}"
+        advice = "say which with layout=, where l is left, p physical and r right"
+        if taken != LAYOUTS[0]:
+            raise ValueError(f"{doubt}: {advice}")
+        warn(f"{doubt}. They are read as {taken!r}: {advice}")
+    return as_cell(read, stated_bases([tensor.shape[1] for tensor in read], order))
+
+
+def as_cell(arrays: Sequence[object], bases: Sequence[SiteBasis]) -> Cell:
+    """A unit cell of arrays [left, physical, right]."""
+    kinds = {kind for basis in bases for kind in basis.fermionic}
+    if True in kinds and len(kinds) > 1:
+        raise ValueError(
+            "this unit cell has fermions beside other qubits, such as spins. The signs that those "
+            "need are only known for a finite chain"
+        )
+    return Cell(from_named_sites(arrays, bases).tensors)
 
 
 def _is_array(obj: object) -> bool:
@@ -93,7 +127,8 @@ def from_site_arrays(
     if ring > 1:
         warn(
             f"both ends have an outer bond of dimension {ring}, so the arrays are read as a "
-            "ring. A segment or the unit cell of an infinite MPS would be misread that way."
+            "ring. A segment would be misread that way, and so would the unit cell of an infinite "
+            "MPS: pass that to rt.thermodynamic_limit (command line: --infinite)."
         )
     warn_of_unknown_qubits(bases)
     return Chain(first)

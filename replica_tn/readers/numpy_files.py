@@ -61,7 +61,11 @@ def read_npz(path: Path, options: Options) -> Chain:
         keys = state_keys(archive.headers(), options.name, dimension)
         refuse_ci_vector(archive, keys)
         first, *rest = (archive[key] for key in keys)
-    is_one_site = options.layout is not None or (first.ndim == 3 and len(first) == 1)
+    is_one_site = (
+        options.layout is not None
+        or options.infinite == "always"
+        or (first.ndim == 3 and len(first) == 1)
+    )
     return ARRAYS([first, *rest] if rest or (is_one_site and first.ndim != 4) else first, options)
 
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from replica_tn.errors import checked_choice, checked_flag
 from replica_tn.readers.electrons import checked_order
 from replica_tn.readers.limits import MAX_BYTES, Allowance
-from replica_tn.states.chain import Chain
+from replica_tn.states.chain import Cell, Chain
 
 LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
 """The orders of (left, physical, right). The first is the default."""
+
+Infinite = Literal["never", "named", "always"]
+"""When to read a unit cell: "named" if the source says that it is one, "always" also arrays."""
 
 _ONLY_FOR = {
     "layout": "layout is only for bare site tensors: this state names its own axes",
@@ -33,6 +36,7 @@ class Options:
     allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BYTES))
     electron_basis: Sequence[str] | None = None
     ci_space: tuple[int, tuple[int, int]] | None = None  # the orbitals and electrons of a CI file
+    infinite: Infinite = "never"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str | None):
@@ -59,7 +63,13 @@ class Reader:
         for name, message in _ONLY_FOR.items():
             if getattr(options, name) and name not in self.uses:
                 raise ValueError(message)
-        return self.read(item, options)
+        chain = self.read(item, options)
+        if isinstance(chain, Cell) and options.infinite == "never":
+            raise ValueError(
+                "this MPS is infinite, and a finite one is needed here. For its twirl per qubit, "
+                "call rt.thermodynamic_limit(psi) (command line: replica-tn twirl FILE)"
+            )
+        return chain
 
 
 ANY_OPTION = tuple(_ONLY_FOR)

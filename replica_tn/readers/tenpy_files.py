@@ -10,7 +10,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.hdf5 import Node, from_blocks
 from replica_tn.readers.limits import DamagedError
 from replica_tn.readers.options import Reader
-from replica_tn.readers.tenpy_objects import assemble_tenpy, check_tenpy_boundary
+from replica_tn.readers.tenpy_objects import assemble_tenpy, assemble_uniform, is_infinite
 from replica_tn.readers.tenpy_sites import Site
 from replica_tn.states.chain import Chain
 
@@ -18,20 +18,27 @@ from replica_tn.states.chain import Chain
 def is_tenpy_state(group: Node) -> bool:
     """Whether the group holds a TeNPy MPS, of any subclass."""
     is_instance = group.attribute("class") is not None
-    return is_instance and "boundary_condition" in group and "singular_values" in group
+    is_mps = "boundary_condition" in group and "singular_values" in group
+    return is_instance and (is_mps or "tensors_AR" in group)
 
 
 def read_tenpy(group: Node) -> Chain:
     """The state in ``group``."""
-    check_tenpy_boundary(group["boundary_condition"].value())
-    tensors = [(_dense(node), _value(node["labels"])) for node in _items(group["tensors"])]
-    forms = _value(group["canonical_form"])
+    is_uniform = "tensors_AR" in group
+    is_cell = is_uniform or is_infinite(group["boundary_condition"].value())
+    nodes = _items(group["tensors_AR" if is_uniform else "tensors"])
+    tensors = [(_dense(node), _value(node["labels"])) for node in nodes]
     sites = _sites(group["sites"], {})
+    if len(tensors) != len(sites):
+        raise DamagedError("its tensors and sites differ in number")
+    if is_uniform:
+        return assemble_uniform(tensors, sites)
+    forms = _value(group["canonical_form"])
     values = [_bond_values(node) for node in _items(group["singular_values"])]
-    if not len(tensors) == len(forms) == len(sites) == len(values) - 1:
-        raise DamagedError("its tensors, forms, sites and singular values differ in number")
+    if len(forms) != len(sites) or len(values) - len(sites) not in (1, 1 - is_cell):
+        raise DamagedError("its tensors, forms and singular values differ in number")
     norm = group.attribute("norm")
-    return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm)
+    return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm, is_cell)
 
 
 def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:

@@ -11,22 +11,25 @@ import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.arrays import as_cell, from_named_sites
 from replica_tn.readers.options import Reader, comes_from
 from replica_tn.readers.tenpy_sites import Site, site_basis
 from replica_tn.states.chain import Chain, numeric, with_factor
 
 
 def from_tenpy(psi: Any) -> Chain:
-    """A finite ``tenpy.networks.mps.MPS``."""
-    check_tenpy_boundary("infinite" if comes_from(psi, "tenpy", "UniformMPS") else psi.bc)
+    """A ``tenpy.networks.mps.MPS``, or a ``UniformMPS``."""
+    if comes_from(psi, "tenpy", "UniformMPS"):
+        uniform = [(a.to_ndarray(), a.get_leg_labels()) for a in map(psi.get_AR, range(psi.L))]
+        return assemble_uniform(uniform, list(map(_site, psi.sites)))
+    is_cell = is_infinite(psi.bc)
     stored = [psi.get_B(site, form=None) for site in range(psi.L)]
     tensors = [(tensor.to_ndarray(), tensor.get_leg_labels()) for tensor in stored]
     values = [
         bond.transpose(["vL", "vR"]).to_ndarray() if hasattr(bond, "to_ndarray") else bond
         for bond in map(psi.get_SL, range(psi.L))
     ]
-    return assemble_tenpy(tensors, values, psi.form, list(map(_site, psi.sites)), psi.norm)
+    return assemble_tenpy(tensors, values, psi.form, list(map(_site, psi.sites)), psi.norm, is_cell)
 
 
 def _site(site: Any) -> Site:
@@ -38,10 +41,18 @@ def _site(site: Any) -> Site:
     return Site(site.state_labels, bool(np.any(site.JW_exponent)), operator, parts)
 
 
-def check_tenpy_boundary(boundary: object) -> None:
-    """Refuse infinite states, and segments, which TeNPy also calls finite."""
-    if boundary != "finite":
-        raise ValueError(f"this TeNPy MPS has bc={boundary!r}, but a finite MPS is needed")
+def is_infinite(boundary: object) -> bool:
+    """A segment, which TeNPy also calls finite, is refused."""
+    if boundary not in ("finite", "infinite"):
+        raise ValueError(f"this TeNPy MPS has bc={boundary!r}, but must be finite or infinite")
+    return boundary == "infinite"
+
+
+def assemble_uniform(
+    tensors: Sequence[tuple[Array, Sequence[object]]], sites: Sequence[Site]
+) -> Chain:
+    """A ``UniformMPS``, from its right-canonical tensors AR."""
+    return assemble_tenpy(tensors, [], [None] * len(sites), sites, 1.0, is_cell=True)
 
 
 def assemble_tenpy(
@@ -50,6 +61,7 @@ def assemble_tenpy(
     forms: Sequence[Sequence[float] | None],
     sites: Sequence[Site],
     norm: complex,
+    is_cell: bool,
 ) -> Chain:
     """A TeNPy state from its parts, each given per site, whether from an object or a file.
 
@@ -67,14 +79,16 @@ def assemble_tenpy(
         bases.append(site_basis(sites[site], tensor.shape[1], site))
         if tuple(forms[site] or ()) == (0, 1):
             _check_left_over(tensor, sites[site], site)
-        pair = (forms[site - 1], forms[site])
-        if site and (pair[0] is None) != (pair[1] is None):
+        pair, is_inner = (forms[site - 1], forms[site]), site > 0 or is_cell
+        if is_inner and (pair[0] is None) != (pair[1] is None):
             raise ValueError(
                 f"site {site} mixes canonical and unknown forms: call canonical_form()"
             )
-        if site and pair[0] and pair[1] and (power := 1 - pair[0][1] - pair[1][0]):
+        if is_inner and pair[0] and pair[1] and (power := 1 - pair[0][1] - pair[1][0]):
             tensor = _times_schmidt_values(tensor, singular_values[site], power, site)
         arrays.append(tensor)
+    if is_cell:
+        return as_cell(arrays, bases)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
         raise ValueError("this TeNPy MPS has outer bonds, as in a segment, but must be finite")
     return _with_norm(from_named_sites(arrays, bases), norm)

@@ -15,18 +15,12 @@ from flint import arb, fmpq, fmpq_mat
 from replica_tn.commutant.counting import counting_matrix
 from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
-from replica_tn.ensembles.random_mps import RandomMPS, checked_bond_dim
+from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.ensembles.weingarten import isometry_transfer
 from replica_tn.errors import checked_flag, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity
-
-
-def thermodynamic_limit(bond_dim: int, parity: bool = False) -> ThermodynamicLimit:
-    """The limit N → ∞ of ``twirl(RandomMPS(N, bond_dim, parity))``."""
-    parity = checked_flag("parity", parity)
-    return ThermodynamicLimit(checked_bond_dim(bond_dim, parity), parity)
 
 
 @dataclass(frozen=True)
@@ -67,20 +61,13 @@ class ThermodynamicLimit:
 
     def entropy_density(self, fraction: float = 0.5) -> float:
         """The annealed Rényi-2 entropy per qubit, for a block that is a ``fraction`` of all."""
-        # a(x) = x − max_ν min_t [2x H(ν/2x) − 2 H(ν/2) − ν log t + log λ(t)], with λ the leading
-        # eigenvalue of the transfer matrix. The maximum is at ν = 2(x − t) / (1 − t), which leaves
-        # a convex minimum over log t.
-        if not isinstance(fraction, numbers.Real) or not 0 <= float(fraction) <= 1:
-            raise ValueError(f"fraction must be a number from 0 to 1, not {fraction!r}")
-        x = fmpq(*min(float(fraction), 1 - float(fraction)).as_integer_ratio())
+        x = fmpq(*smaller_side(fraction).as_integer_ratio())
         if x == 0:
             return 0.0
 
         def exponent(share: float) -> arb:
             t = x * fmpq(*share.as_integer_ratio())
-            nu = 2 * (x - t) / (1 - t)
-            counting = 2 * x * _entropy(nu / (2 * x)) - 2 * _entropy(nu / 2)
-            return counting - nu * log2(arb(t)) + log2(self._leading_eigenvalue(t))
+            return log2_counting(x, t) + log2(self._leading_eigenvalue(t))
 
         with precision(DEFAULT_BITS + x.q.bit_length()):
             return float(x - _minimum(exponent))
@@ -100,6 +87,24 @@ class ThermodynamicLimit:
         bits = DEFAULT_BITS + 2 * square.bit_length()
         (ball,) = settle(lambda: [formula(arb(f))], bits, 16 * bits)
         return to_float(ball, "this limit", "a smaller bond_dim")
+
+
+def smaller_side(fraction: object) -> float:
+    """The checked fraction, or that of the rest if that is smaller: the two have one entropy."""
+    if not isinstance(fraction, numbers.Real) or not 0 <= float(fraction) <= 1:
+        raise ValueError(f"fraction must be a number from 0 to 1, not {fraction!r}")
+    return min(float(fraction), 1 - float(fraction))
+
+
+def log2_counting(x: fmpq, t: fmpq) -> arb:
+    """The entropy per qubit of the fraction x is x − min_t [this + log2 λ(t)], over 0 < t ≤ x.
+
+    λ(t) is the growth of Σ_n w_n t^n per qubit. The purity's sum over the degrees n = νN gives
+    x − max_ν min_t [2x H(ν/2x) − 2 H(ν/2) − ν log t + log λ(t)]. The maximum is at
+    ν = 2(x − t) / (1 − t), which leaves a convex minimum over log t.
+    """
+    nu = 2 * (x - t) / (1 - t)
+    return 2 * x * _entropy(nu / (2 * x)) - 2 * _entropy(nu / 2) - nu * log2(arb(t))
 
 
 def _entropy(probability: fmpq) -> arb:

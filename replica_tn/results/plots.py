@@ -164,3 +164,18 @@ def plot_orders(title: str, orders: Sequence[Mapping[str, Any]]) -> Figure:
     panels[0].set_yticks(range(len(orders)), [order["name"] for order in orders])
     panels[0].set_ylim(len(orders) - 0.5, -0.5)
     return figure
+
+
+def plot_densities(
+    own: tuple[Array, Sequence[float]], gaussian: tuple[Array, Sequence[float]]
+) -> Figure:
+    """The Page curve of an infinite chain: fractions, and the entropies per qubit."""
+    figure = _Figure(figsize=(5, 3.4), layout="constrained")
+    page = figure.add_subplot()
+    page.plot(*own, label="state", **_STATE)
+    page.plot([0, 0.5, 1], [0, 0.5, 0], label="Haar", **_HAAR)
+    page.plot(*gaussian, **_GAUSSIAN)
+    page.set(xlabel="fraction of the chain", ylabel="annealed Rényi-2 entropy per qubit (bits)")
+    page.set_title("Page curve after the twirl")
+    page.legend(loc="lower center")
+    return figure

@@ -24,6 +24,10 @@ class Chain(NamedTuple):
     exponent: float = 0.0
 
 
+class Cell(Chain):
+    """The unit cell of an infinite MPS. Its last bond is its first, and its norm has no meaning."""
+
+
 def numeric(array: object, where: str) -> Array:
     """``array`` in double precision, if it holds finite numbers that are not all zero."""
     try:

@@ -61,3 +61,11 @@ def progress_bar(total: float, label: str, progress: bool | None) -> Any:
         leave=False,
         bar_format="{l_bar}{bar}| {elapsed} spent, {remaining} left",
     )
+
+
+def counter(label: str, unit: str, progress: bool | None) -> Any:
+    """`progress_bar` for an iteration, whose end is not known."""
+    shown = f"{{desc}}: {{n}} {unit}, {{elapsed}} spent"
+    return tqdm(
+        desc=label, disable=not shows_progress(progress), delay=1.0, leave=False, bar_format=shown
+    )

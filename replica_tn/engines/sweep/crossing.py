@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +93,12 @@ class Crossing:
         block = max(int(side.sizes.max()) * max(side.own.dims) for side in sides)
         return int(self.links.queue_start[-1]), n_parts + row, n_parts * block
 
-    def site(self, tensor: Array) -> Site:
-        """The tables for tensor[new, s, old]."""
-        flat, old, new = tensor.ravel(), self.old, self.new
+    def site(self, tensors: Sequence[Array], n_passed: int) -> Site:
+        """The tables for the site of a chain that the sweep meets after ``n_passed`` qubits."""
+        start = n_passed if self.rightwards else len(tensors) - n_passed - self.n_qubits
+        tensor = reduce(partial(np.tensordot, axes=1), tensors[start : start + self.n_qubits])
+        tensor = tensor.reshape(len(tensor), 2**self.n_qubits, -1)
+        flat, old, new = (tensor.T if self.rightwards else tensor).ravel(), self.old, self.new
         opening, closing = (
             legs._replace(ket=_real_form(flat[legs.ket]), bra=_real_form(flat[legs.ket].conj()))
             for legs in _blank_legs(self)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -114,13 +114,13 @@ class _Run:
 
     def next_tasks(self, n_tasks: int) -> list[Callable[..., None]]:
         """Tasks that together cross the next site. Each takes a work space and the stop flag."""
-        crossing, n_passed, n_counts, *_ = step = self.steps.pop()
+        crossing, n_passed, n_counts, *_ = self.steps.pop()
         slots, exponents, _ = self.environments
         if crossing.old.n_kinds == 2:
             for count in range(n_passed + 1, min(n_counts, 2 * n_passed + 1)):
                 mirror(self.environments, crossing.old, count)
         self.environments = Environments(slots, exponents, n_passed + crossing.n_qubits)
-        site, old_exponents = crossing.site(self._tensor(step)), exponents.copy()
+        site, old_exponents = crossing.site(self.tensors, n_passed), exponents.copy()
         edges = np.linspace(0, n_counts, min(n_tasks, n_counts) + 1).round().astype(int).tolist()
         tasks: list[Callable[..., None]] = []
         for first, last in pairwise(edges):
@@ -129,11 +129,3 @@ class _Run:
             arguments = slots, exponents, first, last, below, old_exponents, site
             tasks.append(partial(kernel.advance, *arguments))
         return tasks
-
-    def _tensor(self, step: Step) -> Array:
-        """[new, s, old]."""
-        width, rightwards = step.crossing.n_qubits, step.crossing.rightwards
-        start = step.n_passed if rightwards else len(self.tensors) - step.n_passed - width
-        tensor = reduce(partial(np.tensordot, axes=1), self.tensors[start : start + width])
-        tensor = tensor.reshape(len(tensor), 2**width, -1)
-        return tensor.T if rightwards else tensor

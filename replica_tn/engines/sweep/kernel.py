@@ -58,10 +58,7 @@ def advance(
     ``queues``, ``wide`` and ``half`` are this thread's work space. ``stop[0]`` ends the call.
     """
     ops, links = site.paulis, site.links
-    n_tiles = max(links.old_tiles[-1], links.new_tiles[-1])
-    table = np.zeros((5, 2 * len(ops.s) * links.n_parts * n_tiles + 1), np.uint32)
-    squares = Squares(table[0].astype(np.int64), table[1], table[2], table[3], table[4])
-    work = _Work(lines(queues, 0), lines(wide, 0), lines(half, 0), squares, np.zeros(1))
+    work = _work(site, queues, wide, half)
     factors = np.empty(len(ops.s))
     for count in range(first - len(below), last):
         if stop[0]:
@@ -82,6 +79,32 @@ def advance(
             factors[pauli] = math.ldexp(1.0, power) if k >= 0 else 0.0
         size, used = _close(slots[count], count, site, factors, work)
         exponents[count] = top + _rescale(slots[count, :used], size) if size > 0 else ZERO_EXPONENT
+
+
+@compiled()
+def open_one(slot: Array, odd: int, site: Site, queues: Array, wide: Array, half: Array) -> None:
+    """For an infinite chain: open and send the sum over all even, or all odd, counts."""
+    _open(slot, odd, site, _work(site, queues, wide, half))
+
+
+@compiled()
+def close_one(
+    slot: Array, odd: int, site: Site, t: float, queues: Array, wide: Array, half: Array
+) -> None:
+    """Receive and close such a sum, with a factor ``t`` for each Majorana that the site adds."""
+    factors = np.empty(len(site.paulis.s))
+    for pauli in range(len(factors)):
+        added = odd - source_count(site.paulis, odd, pauli)
+        factors[pauli] = math.ldexp(t**added, site.paulis.n_flips[pauli])
+    _close(slot, odd, site, factors, _work(site, queues, wide, half))
+
+
+@compiled()
+def _work(site: Site, queues: Array, wide: Array, half: Array) -> _Work:
+    n_tiles = max(site.links.old_tiles[-1], site.links.new_tiles[-1])
+    table = np.zeros((5, 2 * len(site.paulis.s) * site.links.n_parts * n_tiles + 1), np.uint32)
+    squares = Squares(table[0].astype(np.int64), table[1], table[2], table[3], table[4])
+    return _Work(lines(queues, 0), lines(wide, 0), lines(half, 0), squares, np.zeros(1))
 
 
 @inner_loop

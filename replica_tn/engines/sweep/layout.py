@@ -116,9 +116,14 @@ class Bond:
         return Layout(kinds, first_block, first_tile, first_line, row_size, kets, bras)
 
     @cached_property
+    def lines_by_kind(self) -> Array:
+        """The size of an environment of each kind."""
+        return self.by_kind(1.0 * self.n_tiles * self.layout.row_size).astype(np.int64)
+
+    @cached_property
     def n_lines(self) -> int:
-        """The size of an environment of the larger kind."""
-        return int(self.by_kind(1.0 * self.n_tiles * self.layout.row_size).max())
+        """The larger of them."""
+        return int(self.lines_by_kind.max())
 
     @cached_property
     def sectors(self) -> Array:

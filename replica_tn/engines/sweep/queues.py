@@ -30,12 +30,13 @@ from replica_tn.numerics.scaled import Array
 
 
 class Links(NamedTuple):
-    """The layout of the queues. The operators that add j share one of j + 1 places."""
+    """The layout of the queues. The operators that add j share one, with a place for each count."""
 
     to_new: Array  # [old shift, P, swapped], or −1
     to_old: Array  # [new shift, P, swapped], or −1
     offset: Array  # [old count mod 2, old shift, P, swapped]: the first line within a place
     place_size: Array  # [added], in lines
+    n_places: Array  # [added]
     queue_start: Array  # [added], and the end of the last
     old_tiles: Array  # [shift]: its first tile, and the end of the last
     new_tiles: Array
@@ -57,9 +58,17 @@ def link(old: Bond, new: Bond, ops: Paulis, steps: Array) -> Links:
     offset[:, shift, pauli, swapped] = starts_within(places.ravel(), sizes.ravel()).reshape(2, -1)
     totals = np.bincount(places.ravel(), sizes.ravel(), 2 * ops.added.max() + 2).astype(np.int64)
     place_size = np.maximum(totals[::2], totals[1::2])
-    queue_start = np.cumsum([0, *place_size * np.arange(1, len(place_size) + 1)])
-    tiles = old.layout.first_tile, new.layout.first_tile
-    return Links(to_new, to_old, offset, place_size, queue_start, *tiles, old.n_parts)
+    n_places = np.arange(1, len(place_size) + 1)  # a count waits until j more have been opened
+    queues = place_size, n_places, np.cumsum([0, *place_size * n_places])
+    return Links(
+        to_new, to_old, offset, *queues, old.layout.first_tile, new.layout.first_tile, old.n_parts
+    )
+
+
+def for_two_counts(links: Links) -> Links:
+    """Queues that hold only an even and an odd count."""
+    starts = np.cumsum([0, *2 * links.place_size])
+    return links._replace(n_places=np.full_like(links.n_places, 2), queue_start=starts)
 
 
 class Squares(NamedTuple):
@@ -92,7 +101,7 @@ def list_squares(
                 continue
             old, k = (shift, count) if is_old else (partner, source_count(ops, count, pauli))
             added, n_old = ops.added[k % 2, pauli], links.old_tiles[old + 1] - links.old_tiles[old]
-            start = links.queue_start[added] + k % (added + 1) * links.place_size[added]
+            start = links.queue_start[added] + k % links.n_places[added] * links.place_size[added]
             start += links.offset[k % 2, old, pauli, swapped]
             i = np.uint64(n + pauli - ops.first[pauli])
             for other in range(tiles[partner + 1] - tiles[partner]):

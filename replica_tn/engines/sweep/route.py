@@ -7,12 +7,15 @@ changes signs. The upper half of the counts is then the *mirror* of the lower, a
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from replica_tn.engines.sweep.crossing import Crossing
 from replica_tn.engines.sweep.layout import Bond, as_charge
 from replica_tn.states.blocks import bond_dims, places
 from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.charges import Symmetry
+from replica_tn.states.uniform import UniformMPS
 
 _FLOPS_PER_ENTRY = 30  # sending or receiving one widened entry takes as long as this many
 
@@ -28,9 +31,14 @@ class Step(NamedTuple):
 
     @classmethod
     def of(cls, crossing: Crossing, n_passed: int, max_count: int) -> Step:
+        """A step of a finite chain."""
+        n_counts = min(2 * (n_passed + crossing.n_qubits) // crossing.old.n_kinds, max_count) + 1
+        return cls.priced(crossing, n_passed, min(n_counts, 2 * n_passed + 1), n_counts)
+
+    @classmethod
+    def priced(cls, crossing: Crossing, n_passed: int, n_opened: int, n_counts: int) -> Step:
         n_kinds = crossing.old.n_kinds
-        n_counts = min(2 * (n_passed + crossing.n_qubits) // n_kinds, max_count) + 1
-        sides = (crossing.opening, min(n_counts, 2 * n_passed + 1)), (crossing.closing, n_counts)
+        sides = (crossing.opening, n_opened), (crossing.closing, n_counts)
         flops = entries = 0.0
         for side, n in sides:
             for kind, cost in enumerate(side.costs):
@@ -41,27 +49,38 @@ class Step(NamedTuple):
 
 def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step], Bond]:
     """The quickest steps from the left end and from the right, and the bond at which they meet."""
-    n, bond_of, crossing_of = (
-        state.n_qubits,
-        functools.cache(Bond),
-        functools.cache(Crossing.leftwards),
-    )
-    bonds = []
-    for dims in bond_dims(state.sites):
-        labels = [label for label in places(dims) if dims[label]]
-        charges, sizes = tuple(map(as_charge, labels)), tuple(map(dims.__getitem__, labels))
-        bonds.append(bond_of(charges, sizes, 1 + state.has_parity, 2 - state.is_real))
-    codes = tuple(as_charge(2 * code + state.has_parity) for code in state.symmetry.codes)
-    sizes = tuple(sum(bond.dims) for bond in bonds)
-    spans = [(j, j + 1) for j in range(n)]
-    spans += [(j, j + 2) for j in range(n - 1) if _bulges(*sizes[j : j + 3])]
-    crossings = {(j, k): crossing_of(bonds[j], codes[j:k], bonds[k]) for j, k in spans}
+    sectors = [{p: dims[p] for p in places(dims) if dims[p]} for dims in bond_dims(state.sites)]
+    n, (bonds, crossings) = state.n_qubits, _crossings(sectors, state.symmetry, state.is_real)
     # An odd string of low degree has a *high* count from the left, so that half needs them all.
     left_counts = max_degree if state.has_parity else 2 * n
     left = _quickest([Step.of(c.reverse, j, left_counts) for (j, _), c in crossings.items()])
     right = _quickest([Step.of(c, n - k, max_degree) for (_, k), c in crossings.items()])
     cut = min(range(n + 1), key=lambda j: left[j][0] + right[n - j][0])
     return _steps_to(cut, left), _steps_to(n - cut, right), bonds[cut]
+
+
+def cell_route(state: UniformMPS) -> list[Step]:
+    """The quickest steps across a unit cell from the right, with an even and an odd count."""
+    n, (_, crossings) = state.n_qubits, _crossings(state.dims, state.symmetry, state.is_real)
+    return _steps_to(n, _quickest([Step.priced(c, n - k, 2, 2) for (_, k), c in crossings.items()]))
+
+
+def _crossings(
+    sectors: Sequence[dict[int, int]], symmetry: Symmetry, is_real: bool
+) -> tuple[list[Bond], dict[tuple[int, int], Crossing]]:
+    """The bonds, and the crossings between two of them. Those that are alike share their tables."""
+    bond_of, crossing_of = functools.cache(Bond), functools.cache(Crossing.leftwards)
+    bonds = [
+        bond_of(
+            tuple(map(as_charge, dims)), tuple(dims.values()), 1 + symmetry.has_parity, 2 - is_real
+        )
+        for dims in sectors
+    ]
+    codes = tuple(as_charge(2 * code + symmetry.has_parity) for code in symmetry.codes)
+    sizes, n = tuple(sum(bond.dims) for bond in bonds), len(codes)
+    spans = [(j, j + 1) for j in range(n)]
+    spans += [(j, j + 2) for j in range(n - 1) if _bulges(*sizes[j : j + 3])]
+    return bonds, {(j, k): crossing_of(bonds[j], codes[j:k], bonds[k]) for j, k in spans}
 
 
 def _bulges(left: int, inner: int, right: int) -> bool:

@@ -1,0 +1,55 @@
+"""w_2 per qubit of an infinite MPS, from the environments of one copy.
+
+With a = |1⟩⟨0|, the four Majorana pairs between two qubits i < j add up to
+
+    Σ_{P, Q ∈ {X, Y}} ⟨P_i Z…Z Q_j⟩² = 8 |⟨a_i Z…Z a_j⟩|² + 8 |⟨a_i Z…Z a†_j⟩|².
+"""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+
+from replica_tn.numerics.krylov import sum_of_squares
+from replica_tn.numerics.scaled import Array
+from replica_tn.states.isometries import transfer
+from replica_tn.states.uniform import UniformMPS
+from replica_tn.support.threads import own_threads
+
+_LOWER, _Z = np.array([[0.0, 0.0], [1.0, 0.0]]), np.diag([1.0, -1.0])
+_TOLERANCE = 1e-11
+
+
+@own_threads()
+def second_weight_density(state: UniformMPS) -> float:
+    """lim w_2 / N, which is 1 − FAF / N."""
+    tensors, plain = state.tensors, [*map(np.diag, state.schmidt_values)]
+    signed = [_Z @ tensor for tensor in tensors]
+
+    def closing(j: int, operator: Array) -> Array:
+        return transfer(plain[j + 1], (operator @ tensors[j]).T, tensors[j].T)
+
+    def further(environment: Array, j: int) -> Array:
+        return transfer(environment, signed[j], tensors[j])
+
+    sites = range(state.n_qubits)
+    ends = [np.array([closing(j, _LOWER), closing(j, _LOWER.T)]) for j in sites]
+    total = sum(np.sum(plain[j] * closing(j, _Z)).real ** 2 for j in sites)
+    # What the rest of a cell reads of a string that enters it at the site j.
+    readers = np.zeros((0, *plain[-1].shape))
+    starts = []
+    for j in reversed(sites):
+        start = transfer(plain[j], _LOWER @ tensors[j], tensors[j])
+        total += 8 * np.sum(np.abs(np.tensordot(readers, start, 2)) ** 2)
+        starts.append(reduce(further, sites[j + 1 :], start))
+        readers = np.array([*ends[j], *(transfer(r, signed[j].T, tensors[j].T) for r in readers)])
+    for start in starts:
+        total += 8 * sum_of_squares(
+            lambda environment: reduce(further, sites, environment),
+            start,
+            lambda environment: np.tensordot(readers, environment, 2),
+            _TOLERANCE,
+            "the FAF",
+        )
+    return min(1.0, float(total) / state.n_qubits)

@@ -1,0 +1,99 @@
+"""The sweep's step on an infinite chain: λ(t), the growth per qubit of Σ_n w_n t^n.
+
+With each Majorana weighted by t, all even counts add up to one environment and all odd counts to
+another. Crossing the unit cell is a linear map of that pair, and λ is its leading eigenvalue.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from replica_tn.engines.sweep import kernel
+from replica_tn.engines.sweep.crossing import Site
+from replica_tn.engines.sweep.lines import LANES, aligned_zeros
+from replica_tn.engines.sweep.queues import for_two_counts
+from replica_tn.engines.sweep.route import cell_route
+from replica_tn.numerics.krylov import N_VECTORS, leading
+from replica_tn.numerics.scaled import Array
+from replica_tn.states.uniform import UniformMPS
+
+_TOLERANCE = 1e-8
+
+
+class TiltedCell:
+    """The two-copy transfer matrix of a unit cell. It holds its work space from the first call."""
+
+    def __init__(self, state: UniformMPS) -> None:
+        self.state, self.steps = state, cell_route(state)
+        crossings = [step.crossing for step in self.steps]
+        self.bond = crossings[0].old
+        self._slot_lines = max(crossing.new.n_lines for crossing in crossings)
+        self._links = [for_two_counts(crossing.links) for crossing in crossings]
+        _, *rest = np.max([crossing.work_lines for crossing in crossings], axis=0).tolist()
+        self._work_lines = [max(int(links.queue_start[-1]) for links in self._links), *rest]
+        self._vector: Array | None = None
+
+    @property
+    def flops(self) -> float:
+        """Those of crossing the cell once. An eigenvalue takes some tens to hundreds of that."""
+        return sum(step.flops for step in self.steps)
+
+    @property
+    def peak_memory(self) -> int:
+        """Bytes: the Krylov vectors, the environments, and the work space."""
+        n_lines = 2 * (N_VECTORS + 14) * self.bond.n_lines + 2 * self._slot_lines
+        return int(8 * LANES * (n_lines + sum(self._work_lines) + sum(self._work_lines[1:])))
+
+    def log2_growth(self, t: float, pool: Executor, report: Callable[[], object]) -> float:
+        """log2 λ(t). Each call starts from the last one's vector, and reports each crossing."""
+        slots, sites = aligned_zeros(2, self._slot_lines), self._sites()
+        (queues,), wide, half = map(aligned_zeros, (1, 2, 2), self._work_lines)
+
+        def both(function: Callable[..., None], *arguments: object) -> None:
+            def one(odd: int) -> None:
+                function(slots[odd], odd, *arguments, queues, wide[odd], half[odd])
+
+            list(pool.map(one, (0, 1)))
+
+        def across(pair: Array) -> Array:
+            slots[:, : pair.shape[1]] = pair
+            for site in sites:
+                both(kernel.open_one, site)
+                both(kernel.close_one, site, t)
+            report()
+            # The two kinds differ in size, and the shorter one must end in zeros.
+            return np.where(
+                np.arange(pair.shape[1]) < self._sizes[:, None], slots[:, : pair.shape[1]], 0
+            )
+
+        start = self._no_string() if self._vector is None else self._vector
+        value, vector = leading(across, start, "LR", _TOLERANCE, "the entropy")
+        self._vector = (vector / vector.flat[np.abs(vector).argmax()]).real
+        return math.log2(value.real) / self.state.n_qubits
+
+    @property
+    def _sizes(self) -> Array:
+        return np.resize(self.bond.lines_by_kind * LANES, 2)
+
+    def _sites(self) -> list[Site]:
+        return [
+            step.crossing.site(self.state.tensors, step.n_passed)._replace(links=links)
+            for step, links in zip(self.steps, self._links, strict=True)
+        ]
+
+    def _no_string(self) -> Array:
+        """E[c, d, a, b] = λ_c δ_cd λ_a δ_ab, with the even count."""
+        bond = self.bond
+        pair, values = np.zeros((2, bond.n_lines * LANES)), self.state.schmidt_values[-1]
+        part, dims = next(bond.parts(pair, 0)), np.array(bond.dims)
+        within = np.arange(dims.sum()) - (np.cumsum(dims) - dims)[bond.sectors]
+        diagonal = bond.block_starts(dims).diagonal()[bond.sectors] + within * (
+            dims[bond.sectors] + 1
+        )
+        by_pair = np.where((part.c == part.d) & (part.c >= 0), values[part.c], 0)
+        part.values[0][:, bond.n_parts * diagonal] = by_pair * values[:, None]
+        return pair
