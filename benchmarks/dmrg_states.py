@@ -59,7 +59,7 @@ def no_charges():
 def reach():
     """What a smaller tolerance costs for a state of χ = 1,000."""
     rows = []
-    for bits in (1e-4, 1e-5):
+    for bits in (1e-4, 1e-5, 1e-6):
         result = _twirl(sys.executable, heisenberg_file(100, 1000), {"tolerance": bits})
         rows.append([f"{bits:.0e}", *_cells(result), f"{result['entropy']:.8f}"])
     show(["tolerance", "time/s", "peak/GB", "top bond", "error", "half-chain entropy"], rows)

@@ -137,9 +137,8 @@ def _close(target: Array, count: int, site: Site, factors: Array, work: _Work) -
             if tile + 1 < n_tiles:  # the next tile's squares are fetched while this one closes
                 n = list_squares(site.links, ops, count, shift, tile + 1, False, work.squares)
             start = new.first_line[shift] + tile * new.row_size[shift]
-            _sandwich(
-                wide, new, shift, site.closing, site.links.n_parts, lines(target, start), work, n
-            )
+            row = lines(target, start)
+            _sandwich(wide, new, shift, site.closing, site.links.n_parts, row, work, n)
             end = LANES * (start + new.row_size[shift])
             size += _sum_of_moduli(target[LANES * start : end])
     return size, end

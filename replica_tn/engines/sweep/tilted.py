@@ -25,7 +25,7 @@ _TOLERANCE = 1e-8
 
 
 class TiltedCell:
-    """The two-copy transfer matrix of a unit cell. It holds its work space from the first call."""
+    """The two-copy transfer matrix of a unit cell."""
 
     def __init__(self, state: UniformMPS) -> None:
         self.state, self.steps = state, cell_route(state)
@@ -38,11 +38,6 @@ class TiltedCell:
         self._vector: Array | None = None
 
     @property
-    def flops(self) -> float:
-        """Those of crossing the cell once. An eigenvalue takes some tens to hundreds of that."""
-        return sum(step.flops for step in self.steps)
-
-    @property
     def peak_memory(self) -> int:
         """Bytes: the Krylov vectors, the environments, and the work space."""
         n_lines = 2 * (N_VECTORS + 14) * self.bond.n_lines + 2 * self._slot_lines
@@ -52,6 +47,8 @@ class TiltedCell:
         """log2 λ(t). Each call starts from the last one's vector, and reports each crossing."""
         slots, sites = aligned_zeros(2, self._slot_lines), self._sites()
         (queues,), wide, half = map(aligned_zeros, (1, 2, 2), self._work_lines)
+        sizes = np.resize(self.bond.lines_by_kind * LANES, 2)  # the two kinds may differ
+        is_used = np.arange(sizes.max()) < sizes[:, None]
 
         def both(function: Callable[..., None], *arguments: object) -> None:
             def one(odd: int) -> None:
@@ -65,19 +62,12 @@ class TiltedCell:
                 both(kernel.open_one, site)
                 both(kernel.close_one, site, t)
             report()
-            # The two kinds differ in size, and the shorter one must end in zeros.
-            return np.where(
-                np.arange(pair.shape[1]) < self._sizes[:, None], slots[:, : pair.shape[1]], 0
-            )
+            return np.where(is_used, slots[:, : pair.shape[1]], 0)
 
         start = self._no_string() if self._vector is None else self._vector
         value, vector = leading(across, start, "LR", _TOLERANCE, "the entropy")
         self._vector = (vector / vector.flat[np.abs(vector).argmax()]).real
         return math.log2(value.real) / self.state.n_qubits
-
-    @property
-    def _sizes(self) -> Array:
-        return np.resize(self.bond.lines_by_kind * LANES, 2)
 
     def _sites(self) -> list[Site]:
         return [
@@ -91,9 +81,8 @@ class TiltedCell:
         pair, values = np.zeros((2, bond.n_lines * LANES)), self.state.schmidt_values[-1]
         part, dims = next(bond.parts(pair, 0)), np.array(bond.dims)
         within = np.arange(dims.sum()) - (np.cumsum(dims) - dims)[bond.sectors]
-        diagonal = bond.block_starts(dims).diagonal()[bond.sectors] + within * (
-            dims[bond.sectors] + 1
-        )
+        starts = bond.block_starts(dims).diagonal()
+        diagonal = starts[bond.sectors] + within * (dims[bond.sectors] + 1)
         by_pair = np.where((part.c == part.d) & (part.c >= 0), values[part.c], 0)
         part.values[0][:, bond.n_parts * diagonal] = by_pair * values[:, None]
         return pair
