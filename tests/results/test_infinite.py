@@ -10,6 +10,7 @@ from tenpy.networks.uniform_mps import UniformMPS
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.engines.sweep.plain import advance
 from replica_tn.numerics import krylov
 from replica_tn.readers.objects import read_chain
 from tests import dense
@@ -80,6 +81,21 @@ def test_independent_blocks_have_the_growth_of_their_dense_weights():
     assert ours.entropy_density() == pytest.approx(expected, abs=1e-9)
     vacuum = rt.thermodynamic_limit([np.array([1.0, 0.0])])
     assert densities(vacuum) == pytest.approx(densities(rt.thermodynamic_limit(1)), abs=1e-8)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("bond", [1, 2, 3])
+def test_the_growth_is_the_largest_eigenvalue_of_the_plain_step(bond, real):
+    tensor, t = normal(np.random.default_rng(bond), (bond, 2, bond), real), np.sqrt(2) - 1
+    one_copy = np.einsum("asb,csd->acbd", tensor, tensor.conj()).reshape(bond**2, -1)
+    tensor /= np.sqrt(np.abs(np.linalg.eigvals(one_copy)).max())
+    columns = []
+    for pair in np.eye(2 * bond**4).reshape(-1, 2, bond**2, bond**2):
+        counts = advance(pair, tensor)
+        columns.append((counts[:2] + t**2 * counts[2:]).ravel())
+    growth = np.abs(np.linalg.eigvals(columns)).max()
+    entropy = rt.thermodynamic_limit([tensor], layout="lpr").entropy_density()
+    assert entropy == pytest.approx(np.log2((4 - 2 * np.sqrt(2)) ** 2 / growth), abs=1e-9)
 
 
 def test_the_gauge_the_norm_the_cell_and_a_decaying_block_change_nothing():
