@@ -2,7 +2,7 @@
 
     python -m benchmarks.calibration [--cache FOLDER] [tuning] [held-out] [nearly-conserved]
 
-The estimator's constants were chosen on the tuning set. The held-out set was made afterwards.
+Most of the estimator's constants were chosen on the tuning set, and none on the held-out set.
 The last set is for the rungs that impose a symmetry which the state only nearly has.
 """
 
