@@ -11,7 +11,7 @@ import numpy as np
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Site, overlaps
 from replica_tn.states.canonical import CanonicalMPS, canonical_form
-from replica_tn.states.isometries import left_isometries, transfer
+from replica_tn.states.isometries import fidelity_between, left_isometries
 from replica_tn.states.schmidt import largest_values, schmidt_sweep
 from replica_tn.support.threads import own_threads
 
@@ -38,7 +38,8 @@ def truncate_isometries(
     found = schmidt_sweep(isometries, parity, state.is_real, parity, np.inf, max_bond)
     assert found is not None
     (overlap,) = overlaps(state.sites, found[0])[-1].values()
-    return canonical_form(found[0], state.symmetry), _fidelity(overlap, state.n_qubits)
+    fidelity = _rounded_down(abs(overlap.item()) ** 2, state.n_qubits)
+    return canonical_form(found[0], state.symmetry), fidelity
 
 
 @own_threads()
@@ -57,15 +58,12 @@ def with_near_symmetries(
     is_same = (nearby.symmetry, nearby.is_real) == (compressed.symmetry, compressed.is_real)
     if is_same or nearby.symmetry.n_charges > 2:  # more come from the cut, and not from the state
         return None
-    overlap = np.ones((1, 1))
-    for ket, bra in zip(state.tensors, nearby.tensors, strict=True):
-        overlap = transfer(overlap, ket, bra)
-    return nearby, _fidelity(overlap, state.n_qubits)
+    return nearby, _rounded_down(fidelity_between(state.tensors, nearby.tensors), state.n_qubits)
 
 
-def _fidelity(overlap: Array, n_qubits: int) -> float:
+def _rounded_down(fidelity: float, n_qubits: int) -> float:
     """Kept below one by the round-off, so that a bound that follows from it holds."""
-    return float(min(abs(overlap.item()) ** 2, 1.0) * (1 - 4e-16 * n_qubits))
+    return float(min(fidelity, 1.0) * (1 - 4e-16 * n_qubits))
 
 
 def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:

@@ -143,7 +143,7 @@ def check_not_zero(tensors: Sequence[Array]) -> None:
             vector /= np.abs(vector).max()
 
 
-def _fidelity(first: Sequence[Array], second: Sequence[Array]) -> float:
+def fidelity_between(first: Sequence[Array], second: Sequence[Array]) -> float:
     """|⟨first|second⟩|² of two normalised states."""
     overlap = np.ones((1, 1))
     for ket, bra in zip(first, second, strict=True):
@@ -159,7 +159,7 @@ def same_ray(first: Sequence[Array], second: Sequence[Array]) -> bool:
         other, _ = left_canonicalise(second)
     except ValueError:
         return True
-    return _fidelity(left_canonicalise(first)[0], other) > 1 - 4e-15 * len(first)
+    return fidelity_between(left_canonicalise(first)[0], other) > 1 - 4e-15 * len(first)
 
 
 def transfer(environment: Array, ket: Array, bra: Array) -> Array:
