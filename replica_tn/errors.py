@@ -11,6 +11,8 @@ from typing import Any
 PROMISED = 1e-10
 """The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
 
+CONVERT = "convert the state with rt.as_mps"
+
 
 class FloatRangeError(OverflowError, ValueError):
     """A value is too large or too small for float64. Its logarithm is available."""
@@ -43,16 +45,16 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def checked_miss(miss: float, what: str) -> float:
+def checked_miss(miss: float, what: str, advice: str = CONVERT) -> float:
     """Judge by how much, relatively, a contraction misses an identity that must hold."""
     message = f"{what} by {miss:.1e}"
     if not miss < 1e-4:
         raise ValueError(
-            f"{message}: the state is zero up to round-off, or its network cancels too deeply. "
-            "Convert it with rt.as_mps."
+            f"{message}: the state is zero up to round-off, or its network cancels too deeply: "
+            f"{advice}"
         )
     if miss > PROMISED:
-        warn(f"{message}: convert the state with rt.as_mps", AccuracyWarning)
+        warn(f"{message}: {advice}", AccuracyWarning)
     return miss
 
 

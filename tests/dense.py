@@ -183,3 +183,32 @@ def pauli_spectrum(psi):
     psi = unit(psi)
     strings = itertools.product((ID, X, Y, Z), repeat=len(psi).bit_length() - 1)
     return np.array([np.vdot(psi, kron(*paulis) @ psi).real for paulis in strings])
+
+
+def mixed_weights(rho):
+    """w_n = Σ |Tr ρ γ_S|², for ρ of any trace."""
+    n, products, degrees = len(rho).bit_length() - 1, np.asarray(rho)[None], np.zeros(1, int)
+    for gamma in majoranas(n):
+        products = np.concatenate([products, products @ gamma])
+        degrees = np.concatenate([degrees, degrees + 1])
+    return np.bincount(degrees, np.abs(np.trace(products, axis1=1, axis2=2) / np.trace(rho)) ** 2)
+
+
+def mixed_covariance(rho):
+    gammas = np.array(majoranas(len(rho).bit_length() - 1))
+    return np.einsum("aij,bji->ab", rho @ gammas / np.trace(rho), gammas).imag
+
+
+def thermal(hamiltonian, beta):
+    rho = scipy.linalg.expm(-beta * hamiltonian)
+    return rho / np.trace(rho)
+
+
+def xxz(n, anisotropy, field=0.0):
+    """Σ (XX + YY + anisotropy · ZZ) / 4 + field · Σ (j + 1) Z_j / 2, on an open chain."""
+
+    def at(j, *paulis):
+        return kron(*[ID] * j, *paulis, *[ID] * (n - j - len(paulis)))
+
+    bonds = sum(at(j, X, X) + at(j, Y, Y) + anisotropy * at(j, Z, Z) for j in range(n - 1))
+    return (bonds / 4 + field * sum((j + 1) * at(j, Z) for j in range(n)) / 2).real

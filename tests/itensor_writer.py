@@ -101,3 +101,26 @@ def typed(parent, name, kind):
     group = parent.create_group(name)
     group.attrs["type"], group.attrs["version"] = np.bytes_(kind), 1
     return group
+
+
+def write_operator(parent, name, arrays, tags=None):
+    """An MPO of arrays [left, row, column, right]. The row has the prime level 1."""
+    rng, group = np.random.default_rng(0), typed(parent, name, "MPO")
+    group["length"] = len(arrays)
+    for site, array in enumerate(arrays):
+        own = f"{tags[site] if tags else 'Qubit'},Site"
+        legs = [
+            (site, 0, "Link"),
+            (100 + site, 1, own),
+            (100 + site, 0, own),
+            (site + 1, 0, "Link"),
+        ]
+        kept = [axis for axis in rng.permutation(4) if array.shape[axis] > 1]
+        tensor = typed(group, f"MPO[{site + 1}]", "ITensor")
+        tensor["inds/length"] = len(kept)
+        for position, axis in enumerate(kept):
+            index = typed(tensor["inds"], f"index_{position + 1}", "Index")
+            index["id"], index["plev"], index["tags/tags"] = legs[axis]
+            index["dim"], index["dir"] = array.shape[axis], 0
+        data = array.transpose(*kept, *set(range(4)) - set(kept)).ravel(order="F")
+        typed(tensor, "storage", "Dense{ComplexF64}")["data"] = data

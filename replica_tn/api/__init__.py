@@ -3,6 +3,7 @@
 from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, faf, non_gaussianity
 from replica_tn.api.disentangling import disentangle
 from replica_tn.api.limits import thermodynamic_limit
+from replica_tn.api.loading import load_mixed_state
 from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
@@ -25,11 +26,13 @@ from replica_tn.readers.objects import as_mps
 from replica_tn.results.estimate import Estimate
 from replica_tn.results.infinite import InfiniteTwirl
 from replica_tn.results.limits import ThermodynamicLimit, crossover_bond_dim
+from replica_tn.results.mixed import MixedTwirl
 from replica_tn.results.moments import Moment, moment
 from replica_tn.results.orders import Order, OrderComparison
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
+from replica_tn.sources.mixed import MixedState
 
 __all__ = [
     "FAF",
@@ -40,6 +43,8 @@ __all__ = [
     "Estimate",
     "FramePotential",
     "InfiniteTwirl",
+    "MixedState",
+    "MixedTwirl",
     "Moment",
     "MonteCarlo",
     "Order",
@@ -64,6 +69,7 @@ __all__ = [
     "from_ci",
     "input_layer",
     "load",
+    "load_mixed_state",
     "load_mps",
     "moment",
     "monte_carlo",

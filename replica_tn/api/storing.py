@@ -2,7 +2,8 @@
 
 Version 1 is an ``.npz``: the version under ``replica_tn_result``, JSON text under ``header``, and
 the arrays of the result's `Record`. An integer past 64 bits stands in the JSON as {"hex": "0x…"}.
-Version 2 adds a twirl's ladder and errors, and a GAMPS's fidelity. It is written only if needed.
+Version 2 adds a twirl's ladder and errors, and a GAMPS's fidelity. Version 3 adds mixed states and
+doping. A later version is written only if it is needed.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
 from replica_tn.support.atomic import atomic_write, checked_path
 
-RESULT_VERSION = 2
+RESULT_VERSION = 3
 
 Storable = Twirl | ThreeCopyTwirl | SampledTwirl | GAMPS
 
@@ -75,7 +76,8 @@ def load_with_header(file: Path, allowance: Allowance) -> tuple[Storable, dict[s
         )
     with naming(file), zipfile.ZipFile(file) as opened:
         archive = Archive(opened, allowance)
-        version = 1 if np.array_equal(archive[RESULT_KEY], 1) else RESULT_VERSION
+        older = (v for v in range(1, RESULT_VERSION) if np.array_equal(archive[RESULT_KEY], v))
+        version = next(older, RESULT_VERSION)
         check_version(archive[RESULT_KEY], version)
         arrays = {key: archive[key] for key in archive.members}
         values = json.loads(arrays["header"].item(), object_hook=_from_hex)

@@ -9,19 +9,22 @@ from typing import Any, Literal, overload
 
 from replica_tn.commutant.overlaps import MAX_TRIPLE_QUBITS
 from replica_tn.commutant.pairing import checked_max_degree
+from replica_tn.commutant.references import gaussian_weights
+from replica_tn.commutant.weights import Weights
 from replica_tn.engines.advice import advised
 from replica_tn.engines.base import Engine, Output, Plan, Request, require
-from replica_tn.engines.ladder import climb
+from replica_tn.engines.ladder import Ladder, climb
 from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
 from replica_tn.engines.rungs import Rungs
 from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive
+from replica_tn.results.mixed import MixedTwirl, warn_of_negative_sectors
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
 from replica_tn.sources.base import NoMPSError, Source
 from replica_tn.sources.kinds import read_source
-from replica_tn.sources.mps import MPSSource
-from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.compression import truncate
+from replica_tn.sources.mixed import DensitySource
+from replica_tn.sources.mps import MPSSource, mps_source
+from replica_tn.states.covariance import spectrum_of
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor
@@ -87,8 +90,8 @@ def twirl(
     """Average copies of a state over all fermionic Gaussian unitaries: E_U[(U ρ U†)^⊗k].
 
     Args:
-        source: a `RandomMPS`, any quimb network of a qubit state, or anything `as_mps` takes.
-            A state is normalised first, and is never modified.
+        source: a `RandomMPS`, a `MixedState`, any quimb network of a qubit state, or anything
+            `as_mps` takes. A state is normalised first, and is never modified.
         method: ``"sweep"`` is the tuned kernel, or for an ensemble its certified transfer matrix.
             ``"network"`` contracts the quimb network with cotengra. ``"auto"`` is the cheaper.
         optimize: the order for the network: a preset, an optimizer, a path or a tree.
@@ -105,7 +108,8 @@ def twirl(
         executor: a ``concurrent.futures`` executor or a Dask client, for the network's slices.
 
     Returns:
-        a `Twirl` for two copies, and a `ThreeCopyTwirl` for three.
+        a `Twirl` for two copies, which for a mixed state is a `MixedTwirl`. A `ThreeCopyTwirl` for
+        three.
 
     Raises:
         MemoryError: before allocating, if the job cannot fit.
@@ -116,8 +120,8 @@ def twirl(
     )
     if rungs:
         method, weights, bound, ladder = climb(rungs, progress, executor)
-        facts = original.reference, ladder.rungs[-1].fidelity, bound, original.origin()
-        return Twirl(original.n_qubits, method, request.max_degree, weights, *facts, ladder)
+        request = replace(request, fidelity=ladder.rungs[-1].fidelity)
+        return _two_copies(original, request, method, weights, bound, ladder)
 
     def run(engines: Sequence[Engine[Output]]) -> tuple[str, Output]:
         job = cheapest(engines, request)
@@ -125,15 +129,30 @@ def twirl(
             require(advised(job.plan, request, engines, copies))
         return job.plan.method, job.run(progress, executor)
 
-    n_qubits, fidelity = original.n_qubits, request.fidelity
-    about = original.reference, fidelity, math.sqrt(1 - fidelity**copies)
+    bound = math.sqrt(1 - request.fidelity**copies)
     if copies == 2:
-        method, weights = run(TWO_COPIES)
-        return Twirl(n_qubits, method, request.max_degree, weights, *about, original.origin())
-    method, overlaps = run(THREE_COPIES)
-    return ThreeCopyTwirl(
-        n_qubits, method, overlaps.total, *about, overlaps.parts, original.origin()
-    )
+        return _two_copies(original, request, *run(TWO_COPIES), bound)
+    method, (total, parts) = run(THREE_COPIES)
+    about = original.reference, request.fidelity, bound
+    return ThreeCopyTwirl(original.n_qubits, method, total, *about, parts, original.origin())
+
+
+def _two_copies(
+    original: Source,
+    request: Request,
+    method: str,
+    weights: Weights,
+    bound: float,
+    ladder: Ladder | None = None,
+) -> Twirl:
+    n, degree = original.n_qubits, request.max_degree
+    about = original.reference, request.fidelity, bound, original.origin(), ladder
+    if original.is_pure:
+        return Twirl(n, method, degree, weights, *about)
+    if isinstance(original, DensitySource) and degree == 2 * n:  # a purification is positive
+        warn_of_negative_sectors(weights)
+    gaussian = gaussian_weights(spectrum_of(request.source.covariance), degree)
+    return MixedTwirl(n, method, degree, weights, *about, _gaussian_weights=gaussian)
 
 
 def plan(
@@ -181,6 +200,8 @@ def _request(
         tolerance = _checked_tolerance(tolerance, copies)
     budget, read = memory_budget(memory_limit), read_source(unrotated(source))
     n, degree = read.n_qubits, checked_max_degree(max_degree, read.n_qubits)
+    if copies == 3 and not read.is_pure:
+        raise ValueError("three copies are only for pure states: a MixedState takes copies=2")
     if copies == 3 and degree < 2 * n:
         raise ValueError("max_degree is only for two copies")
     if copies == 3 and method == "sweep" and not read.is_averaged:
@@ -188,14 +209,14 @@ def _request(
     if copies == 3 and n > MAX_TRIPLE_QUBITS:
         raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
     request = Request(read, method if optimize is None else "network", optimize, degree, budget)
-    if tolerance is not None and (state := _compressible(request, max_bond)):
-        rungs = Rungs(request, state, tolerance, max_bond)
+    if tolerance is not None and (mps := _compressible(request, max_bond)):
+        rungs = Rungs(request, mps, tolerance, max_bond)
         if not rungs.obstacle(rungs.first()):  # or else it is refused like any other twirl
             return read, request, rungs
     if max_bond is None:
         return read, request, None
-    state, fidelity = truncate(read.to_mps(budget), max_bond)
-    return read, replace(request, source=MPSSource(state), fidelity=fidelity), None
+    smaller, fidelity = mps_source(read, budget).truncated(max_bond)
+    return read, replace(request, source=smaller, fidelity=fidelity), None
 
 
 def _checked_tolerance(tolerance: object, copies: int) -> float:
@@ -206,14 +227,14 @@ def _checked_tolerance(tolerance: object, copies: int) -> float:
     return bits
 
 
-def _compressible(request: Request, max_bond: int | None) -> CanonicalMPS | None:
+def _compressible(request: Request, max_bond: int | None) -> MPSSource | None:
     """The source as an MPS. What has none, such as an ensemble, can only be twirled exactly."""
     try:
-        state = request.source.to_mps(request.budget)
+        source = mps_source(request.source, request.budget)
     except (NoMPSError, TooLargeError):
         if max_bond is None:
             return None
         raise
     if request.max_degree < 2:
         raise ValueError("tolerance extrapolates in the FAF, so it needs max_degree of at least 2")
-    return state
+    return source

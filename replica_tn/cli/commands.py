@@ -19,18 +19,20 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from replica_tn.api.limits import infinite_twirl
+from replica_tn.api.loading import mixed_state_in
 from replica_tn.api.storing import holds_result, load_with_header, save_with
 from replica_tn.cli import reports
 from replica_tn.cli.disentangling import disentangling_report
+from replica_tn.cli.gates import doping
 from replica_tn.cli.reports import Report
 from replica_tn.errors import warn
 from replica_tn.readers.ci_vectors import checked_space
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import read_chain
-from replica_tn.readers.options import Infinite, Options
-from replica_tn.states.canonical import canonicalise
-from replica_tn.states.chain import Cell, Chain
+from replica_tn.readers.options import Options, When
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.states.chain import Cell, Chain, Mixed
 from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
 
@@ -49,6 +51,10 @@ def run(arguments: Namespace) -> None:
     if target:
         check_writable(target)
         _refuse_beside(arguments, "--save", "plan", "faf_only")
+    if getattr(arguments, "gate", None) is not None:
+        _refuse_beside(arguments, "--gate", "plan", "faf_only", "shots", "copies")
+    elif getattr(arguments, "times", None) is not None:
+        raise ValueError("--times needs --gate")
     _refuse_overwriting(arguments)
     # Nothing that a library prints may mix with the JSON.
     with redirect_stdout(sys.stderr):
@@ -108,12 +114,15 @@ def twirl(arguments: Namespace) -> Report:
         _refuse_beside(arguments, "--faf-only", *exact_only)
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
-    chain = _read(arguments, "always" if arguments.infinite else "named")
+    kinds: tuple[When, When] = ("always", "never") if arguments.infinite else ("named", "named")
+    chain = _read(arguments, *kinds)
     if arguments.infinite or isinstance(chain, Cell):
-        others = ("shots", "faf_order", "reference", "scheduler", "save")
+        others = ("shots", "faf_order", "reference", "scheduler", "save", "gate")
         _refuse_beside(arguments, "an infinite state", *exact_only, *others)
         return reports.infinite_report(infinite_twirl(chain), arguments.faf_only)
-    state, reference = canonicalise(chain.tensors), arguments.reference or "haar"
+    if isinstance(chain, Mixed):
+        _refuse_beside(arguments, "a mixed state", "shots", "copies")
+    state, reference = _finite_state(arguments, chain), arguments.reference or "haar"
     del chain  # its dense tensors may be large
     options = _twirl_options(arguments) | {
         "max_bond": arguments.max_bond,
@@ -125,7 +134,8 @@ def twirl(arguments: Namespace) -> Report:
         return reports.faf_report(state, arguments.faf_order or 1, reference)
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
-            return _fresh_report(rt.twirl(state, executor=client, **options), reference)
+            dope = doping(arguments, state.n_qubits)
+            return _fresh_report(dope(rt.twirl(state, executor=client, **options)), reference)
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
     return reports.result_report(sampled, reference)
@@ -163,7 +173,9 @@ def ensemble(arguments: Namespace) -> Report:
     source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     if arguments.plan:
         return reports.plan_report(rt.plan(source, **_twirl_options(arguments)))
-    return reports.result_report(rt.twirl(source, **_twirl_options(arguments)), arguments.reference)
+    dope = doping(arguments, source.n_qubits)
+    twirled = dope(rt.twirl(source, **_twirl_options(arguments)))
+    return reports.result_report(twirled, arguments.reference)
 
 
 def scan(arguments: Namespace) -> Report:
@@ -187,7 +199,7 @@ def orders(arguments: Namespace) -> Report:
     """Contraction orders for a file or the ensemble."""
     if arguments.file is not None:
         _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
-        source: object = canonicalise(_read(arguments).tensors)
+        source: object = _finite_state(arguments, _read(arguments, mixed="named"))
     elif arguments.qubits and arguments.bond_dim:
         _refuse_beside(arguments, "--qubits", *_ELECTRONS)
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
@@ -212,13 +224,21 @@ _COMMANDS = {
 }
 
 
-def _read(arguments: Namespace, infinite: Infinite = "never") -> Chain:
+def _finite_state(arguments: Namespace, chain: Chain) -> CanonicalMPS | rt.MixedState:
+    if isinstance(chain, Mixed):
+        return mixed_state_in(arguments.file, chain)
+    return canonicalise(chain.tensors)
+
+
+def _read(arguments: Namespace, infinite: When = "never", mixed: When = "never") -> Chain:
     """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
-    state = _read_whole(arguments, infinite)
+    state = _read_whole(arguments, infinite, mixed)
     return read_chain(state.psi) if isinstance(state, rt.GAMPS) else state
 
 
-def _read_whole(arguments: Namespace, infinite: Infinite = "never") -> Chain | rt.GAMPS:
+def _read_whole(
+    arguments: Namespace, infinite: When = "never", mixed: When = "never"
+) -> Chain | rt.GAMPS:
     limit = arguments.max_bytes or MAX_BYTES
     options = Options(
         arguments.name,
@@ -228,6 +248,7 @@ def _read_whole(arguments: Namespace, infinite: Infinite = "never") -> Chain | r
         arguments.electron_basis,
         _ci_space(arguments),
         infinite,
+        mixed,
     )
     if holds_result(arguments.file) and isinstance(
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
@@ -262,7 +283,7 @@ def _twirl_options(arguments: Namespace) -> dict[str, Any]:
 def _refuse_overwriting(arguments: Namespace) -> None:
     """No file that is written may be the one that is read, or another that is written."""
     seen: dict[Path, str] = {}
-    for name in ("file", "out", "save", "plot"):
+    for name in ("file", "gate", "out", "save", "plot"):
         if path := getattr(arguments, name, None):
             other = seen.setdefault(Path(os.path.realpath(path)), name)
             if other != name:

@@ -63,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--bond-dim", type=_integer("bond_dim"), default=16, metavar="CHI", help="default: 16")
     _add_tolerance(add)
 
-    add, sub = command("twirl", "twirl a stored state")
+    add, sub = command("twirl", "twirl a stored state: pure, mixed or infinite")
     _add_file(add)
     _add_twirl_options(add)
     _add_tolerance(add)
@@ -202,6 +202,8 @@ def _add_twirl_options(add: Any) -> None:
     _add_copies(add)
     _add_reference(add)
     add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    add("--gate", help="dope with this gate: a name such as CZ, or a .npy file of a unitary matrix")
+    add("--times", type=_integer("times", low=0), help="the rounds of --gate (default: 1)")
     add("--plan", action="store_true", help="print the cost and stop")
     add("--save", type=checked_path, metavar="FILE", help="keep the result, for replica-tn show")
 

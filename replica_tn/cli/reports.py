@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from replica_tn.api.correlators import covariance_matrix, gaussian_entropy, spectrum_of
+from replica_tn.api.correlators import gaussian_entropy
 from replica_tn.api.storing import Storable
 from replica_tn.engines.base import Plan
 from replica_tn.results.infinite import InfiniteTwirl, without_entropy
@@ -15,9 +15,10 @@ from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES, cell
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.three_copies import ThreeCopyTwirl, third_order_haar_quantities
 from replica_tn.results.two_copies import Twirl, haar_quantities
-from replica_tn.sources.mps import MPSSource
+from replica_tn.sources.kinds import read_source
+from replica_tn.sources.mixed import MixedState
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.covariance import antiflatness
+from replica_tn.states.covariance import antiflatness, spectrum_of
 from replica_tn.support.tables import number, table
 
 if TYPE_CHECKING:
@@ -64,14 +65,19 @@ def infinite_report(result: InfiniteTwirl, faf_only: bool) -> Report:
     return Report(result.as_dict, result.summary, result.plot)
 
 
-def faf_report(state: CanonicalMPS, order: int, reference: str) -> Report:
-    """What the covariance matrix gives. The Haar value is known for the FAF of first order."""
-    n, origin, matrix = state.n_qubits, MPSSource(state).origin(), covariance_matrix(state)
+def faf_report(state: CanonicalMPS | MixedState, order: int, reference: str) -> Report:
+    """What the covariance matrix gives. The Haar value is known for a pure state's first order."""
+    source = read_source(state)
+    n, origin, matrix = source.n_qubits, source.origin(), source.covariance
     value, spectrum = antiflatness(matrix, order), spectrum_of(matrix)
-    entropy = gaussian_entropy(spectrum)
-    haar = haar_quantities(n, reference == "parity", 2)["faf"] if order == 1 else None
-    rows = [["FAF" if order == 1 else f"FAF of order {order}", number(value), number(haar)]]
-    rows.append(["non-Gaussianity (bits)", number(entropy), number(None)])
+    entropy, haar = None, None
+    if source.is_pure:
+        entropy = gaussian_entropy(spectrum)
+        haar = haar_quantities(n, reference == "parity", 2)["faf"] if order == 1 else None
+        rows = [["FAF" if order == 1 else f"FAF of order {order}", number(value), number(haar)]]
+        rows.append(["non-Gaussianity (bits)", number(entropy), number(None)])
+    else:
+        rows = [["N - w_2" if order == 1 else f"N - sum of nu^{2 * order}", number(value), "-"]]
     values = {"n_qubits": n, **origin.facts, "method": "covariance", "reference": reference}
     values |= dict.fromkeys(QUANTITIES) | {"faf": value, "faf_order": order}
     values |= {"non_gaussianity": entropy, "covariance_spectrum": spectrum.tolist()}

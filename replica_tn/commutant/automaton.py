@@ -19,11 +19,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-"""I, X, Y and Z: the order of every Pauli index in the package."""
-
-REAL_PAULIS = (PAULIS * np.array([1, 1, 1j, 1])[:, None, None]).real
-"""I, X, iY and Z."""
+from replica_tn.numerics.paulis import PAULIS
 
 PAULI_PAIRS = np.array([np.kron(pauli, pauli).real for pauli in PAULIS])
 """P ⊗ P on the two copies of one qubit. All four are real."""

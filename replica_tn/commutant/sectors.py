@@ -17,8 +17,9 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, ctx, fmpz, fmpz_poly
 
-from replica_tn.commutant.automaton import PAULI_PAIRS, REAL_PAULIS, pairing_sign
+from replica_tn.commutant.automaton import PAULI_PAIRS, pairing_sign
 from replica_tn.numerics.balls import binomials, power_of_two
+from replica_tn.numerics.paulis import REAL_PAULIS
 from replica_tn.support.progress import lazy_bar
 
 BELL_STATES = REAL_PAULIS.reshape(4, 4)

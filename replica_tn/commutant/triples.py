@@ -27,7 +27,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.commutant.automaton import REAL_PAULIS
+from replica_tn.numerics.paulis import REAL_PAULIS
 from replica_tn.numerics.scaled import Array
 
 Counts = tuple[int, int, int]

@@ -11,8 +11,8 @@ import functools
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -50,12 +50,7 @@ class Alternative(NamedTuple):
     """Other weights. ``factor`` times the change that they make to a quantity adds to its error."""
 
     factor: float
-    weights: FloatWeights
-
-    @classmethod
-    def of(cls, factor: float, n_qubits: int, values: Scaled) -> Alternative:
-        """It has no round-off of its own: the best weights carry that."""
-        return cls(factor, FloatWeights(n_qubits, values, Scaled.of(0 * values.mantissa)))
+    weights: Weights
 
 
 class Weights(ABC):
@@ -63,6 +58,14 @@ class Weights(ABC):
 
     n_qubits: int
     alternatives: tuple[Alternative, ...] = ()
+    is_pure: bool = True
+    is_certified: bool = True  # to any precision, where floats have only an estimate
+    decay_bits: float = 0.0  # by about how much doping has shrunk its deviations
+
+    @property
+    def highest_degree(self) -> int:
+        """The last that `up_to` can give."""
+        return 2 * self.n_qubits
 
     @abstractmethod
     def up_to(self, degree: int) -> list[arb]:
@@ -103,6 +106,18 @@ class FloatWeights(Weights):
     values: Scaled
     round_off: Scaled
     alternatives: tuple[Alternative, ...] = ()
+    is_pure: bool = True
+    is_certified = False
+
+    @property
+    def highest_degree(self) -> int:
+        return len(self.values.exponent) - 1
+
+    def with_alternatives(self, others: Iterable[tuple[float, Scaled]]) -> FloatWeights:
+        """They have no round-off of their own: the best weights carry that."""
+        plain = replace(self, round_off=Scaled.of(0 * self.values.mantissa), alternatives=())
+        found = (Alternative(factor, replace(plain, values=values)) for factor, values in others)
+        return replace(self, alternatives=tuple(found))
 
     def up_to(self, degree: int) -> list[arb]:
         return self._balls[: degree + 1]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.commutant.automaton import PAULIS
 from replica_tn.disentangling.working import Limit, WorkingMPS
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array
 
 _SWEEPS = 3

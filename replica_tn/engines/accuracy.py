@@ -9,28 +9,36 @@ import numpy as np
 import scipy.ndimage
 
 from replica_tn.commutant.weights import FloatWeights
-from replica_tn.errors import PROMISED, AccuracyWarning, checked_miss, warn
+from replica_tn.errors import CONVERT, PROMISED, AccuracyWarning, checked_miss, warn
 from replica_tn.numerics.scaled import Array, Scaled, ldexp
-from replica_tn.sources.base import LastWeight
+from replica_tn.sources.base import LastWeight, Source
+
+_MIXED_ADVICE = "bring the tensors to a better gauge"
 
 
 def float_weights(
-    n_qubits: int, raw: Scaled, terms: Scaled, last_weight: Callable[[], LastWeight]
+    source: Source, raw: Scaled, terms: Scaled, last_weight: Callable[[], LastWeight] | None
 ) -> FloatWeights:
     """The weights from ``raw``, which may have any common factor.
 
-    ``terms`` is the size of what was summed to make each weight, as far as the engine knows.
+    ``terms`` is the size of what was summed to make each weight, as far as the engine knows. The
+    ``last_weight`` replaces the engine's own, if that is given.
     """
-    norm, norm_exponent = raw.mantissa[0], raw.exponent[0]
-    if norm <= 0:
+    n_qubits = source.n_qubits
+    if raw.mantissa[0] <= 0:
         raise ValueError("the state is zero: its network contracts to round-off")
-    values = Scaled.of(np.maximum(raw.mantissa / norm, 0), raw.exponent - norm_exponent)
-    terms = Scaled.of(np.abs(terms.mantissa) / norm, terms.exponent - norm_exponent)
+    values = Scaled(np.maximum(raw.mantissa, 0), raw.exponent).over(raw)
+    terms = Scaled(np.abs(terms.mantissa), terms.exponent).over(raw)
     relative = 2e-16 * (4 + math.sqrt(n_qubits))
     if len(values.exponent) == 2 * n_qubits + 1:
-        relative = max(relative, checked_sum_rule(values, n_qubits))
-        for part, last in zip((values, terms), last_weight(), strict=True):
-            part.mantissa[-1:], part.exponent[-1:] = last.mantissa, last.exponent
+        if (log2_purity := source.log2_purity) is not None:
+            advice = CONVERT if source.is_pure else _MIXED_ADVICE
+            relative = max(relative, checked_sum_rule(values, n_qubits + log2_purity, advice))
+        if last_weight:
+            last, own = last_weight(), Scaled(terms.mantissa[-1:], terms.exponent[-1:])
+            both = last.value, last.terms if source.is_pure else last.terms + own
+            for part, new in zip((values, terms), both, strict=True):
+                part.mantissa[-1:], part.exponent[-1:] = new.mantissa, new.exponent
     log2_weights = values.log2()
     scale = values + terms
     _check_cancellation(log2_weights, terms.log2() + math.log2(2e-16))
@@ -38,7 +46,7 @@ def float_weights(
     errors[0] = 0.0
     noise = _powers_of_round_off(log2_weights, n_qubits)
     errors[noise] += 2 * ldexp(values.mantissa, values.exponent - scale.exponent)[noise]
-    return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent))
+    return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent), is_pure=source.is_pure)
 
 
 def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
@@ -54,11 +62,10 @@ def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
     return np.asarray(~np.array(reached) & (log2_weights < -500))
 
 
-def checked_sum_rule(weights: Scaled, log2_total: int) -> float:
-    """How far the weights are from the sum that a pure state has: 2^N, or 4^N for three copies."""
-    with np.errstate(over="ignore", under="ignore"):
-        miss = abs(float(ldexp(weights.mantissa, weights.exponent - log2_total).sum()) - 1)
-    return checked_miss(miss, "the weights miss their sum rule")
+def checked_sum_rule(weights: Scaled, log2_total: float, advice: str = CONVERT) -> float:
+    """How far the weights are from their sum: 2^N Tr ρ², or 4^N for three copies."""
+    total = weights.over(Scaled.from_log2(np.array([log2_total], float))).floats().sum()
+    return checked_miss(abs(float(total) - 1), "the weights miss their sum rule", advice)
 
 
 def _check_cancellation(log2_weights: Array, log2_errors: Array) -> None:

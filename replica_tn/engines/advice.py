@@ -12,9 +12,10 @@ from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import NoMPSError
 from replica_tn.sources.ensemble import EnsembleSource
-from replica_tn.sources.mps import MPSSource
+from replica_tn.sources.mixed import DensitySource
+from replica_tn.sources.mps import MPSSource, mps_source
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.compression import blank_truncation, truncate
+from replica_tn.states.compression import blank_truncation
 from replica_tn.states.covariance import covariance_bytes
 from replica_tn.support.memory import format_bytes, format_count, memory_budget
 
@@ -48,25 +49,27 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
     if default and (plan := planner(tight)).fits:
         yield from (*more_memory, offer("it", plan))
         return
-    source, state = request.source, None
+    source, mps = request.source, None
     if isinstance(source, EnsembleSource):
         yield from more_memory
         yield from (offer(*found) for found in _fewer_qubits(tight, source.ensemble, planner))
+    elif isinstance(source, DensitySource):
+        yield from more_memory
     else:
         try:
-            state = source.to_mps(tight.budget)
+            mps = mps_source(source, tight.budget)
         except (TooLargeError, NoMPSError) as error:
             yield from more_memory
             yield f"Every other route needs an MPS, and {str(error).rstrip('.')}"
             return
-        tight = replace(tight, source=MPSSource(state))
+        tight = replace(tight, source=mps)
         if copies == 2 and request.max_degree >= 2:
-            yield from (offer(*found) for found in _tolerance(tight, state))
+            yield from (offer(*found) for found in _tolerance(tight, mps))
         yield from more_memory
-        yield from (offer(*found) for found in _lower_bond(tight, state, planner))
+        yield from (offer(*found) for found in _lower_bond(tight, mps, planner))
     if copies == 2:
         yield from (offer(*found) for found in _lower_degree(tight, planner))
-    if state and (size := _one_copy_bytes(state)) < free:
+    if mps and mps.is_pure and (size := _one_copy_bytes(mps.state)) < free:
         yield (
             "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
             "rt.sample_twirl(psi, shots=1000) (--shots 1000) estimates the sectors, each in "
@@ -74,9 +77,9 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
         )
 
 
-def _tolerance(request: Request, state: CanonicalMPS) -> Iterator[tuple[str, Plan, str]]:
+def _tolerance(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan, str]]:
     """1e-4, or what the rungs that fit are likely to reach."""
-    plan, error = Rungs(request, state, 1e-4).forecast()
+    plan, error = Rungs(request, source, 1e-4).forecast()
     if not plan.fits:
         return
     digits = next((digits for digits in (4, 3, 2) if error <= 10.0**-digits), None)
@@ -84,22 +87,23 @@ def _tolerance(request: Request, state: CanonicalMPS) -> Iterator[tuple[str, Pla
     if digits is None:
         digits, effect = 2, f"{effect}, though that is likely to stay above the tolerance"
     elif digits < 4:
-        plan, _ = Rungs(request, state, 10.0**-digits).forecast()
+        plan, _ = Rungs(request, source, 10.0**-digits).forecast()
     yield f"tolerance=1e-{digits} (--tolerance 1e-{digits})", plan, effect
 
 
 def _lower_bond(
-    request: Request, state: CanonicalMPS, planner: Planner
+    request: Request, source: MPSSource, planner: Planner
 ) -> Iterator[tuple[str, Plan, str]]:
     """Searched on the shapes alone, and then checked on the truncated state itself."""
-    bond, _ = _largest(
-        lambda bond: planner(replace(request, source=MPSSource(blank_truncation(state, bond)))),
-        1,
-        state.bond_dim - 1,
-    )
+
+    def price(bond: int) -> Plan:
+        blank = blank_truncation(source.state, source.limits(bond))
+        return planner(replace(request, source=replace(source, state=blank)))
+
+    bond, _ = _largest(price, 1, source.bond_dim - 1)
     while bond:
-        smaller, fidelity = truncate(state, bond)
-        if (plan := planner(replace(request, source=MPSSource(smaller)))).fits:
+        smaller, fidelity = source.truncated(bond)
+        if (plan := planner(replace(request, source=smaller))).fits:
             effect = f", and loses a fidelity of {1 - fidelity * request.fidelity:.1e}"
             yield f"max_bond={bond} (--max-bond {bond})", plan, effect
             return

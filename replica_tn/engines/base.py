@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import Source
-from replica_tn.sources.mps import MPSSource
+from replica_tn.sources.mps import MPSSource, mps_source
 from replica_tn.support.memory import format_bytes, format_count, require_memory
 from replica_tn.support.tables import as_html
 
@@ -34,7 +34,7 @@ class Request:
     def as_mps(self) -> MPSSource:
         """The source as an open MPS. Where that is only one way of several, it must be cheap."""
         limit = min(self.budget, _CONVERSION_BYTES) if self.method == "auto" else self.budget
-        return MPSSource(self.source.to_mps(limit))
+        return mps_source(self.source, limit)
 
     def plan(self, method: str, flops: int, peak_memory: int, n_slices: int = 1) -> Plan:
         """An engine's price for this request."""
@@ -49,9 +49,8 @@ class Plan:
 
     `plan` returns one. It prints as a short table, with the options that fit if it does not.
     ``n_slices`` counts a network's independent parts, and ``fidelity`` is what ``max_bond`` keeps.
-    With ``tolerance`` the cost is a guess, and ``forecast`` says how far the ladder should get.
-    With ``tolerance`` it is a forecast for a typical state: the flops of all rungs, and the memory
-    and the fidelity of the last.
+    With ``tolerance`` it is a guess for a typical state: the flops of all rungs, and the memory and
+    the fidelity of the last. ``forecast`` then says how far the ladder should get.
     """
 
     source: str

@@ -6,8 +6,9 @@ weights are off mostly in proportion to x, and by a remainder that shrinks as a 
     w(rung) = w + x · slope + δ^POWER · remainder.
 
 The fit of this line by least squares, read at x = 0, is a linear combination of the rungs. So it
-has the exact w_2, and keeps each linear identity of theirs: w_0 = 1, the sum rule, the mirror and
-the empty sectors. The rungs' remainders, scaled to the fit's standard error, are its alternatives.
+has the exact w_2, and keeps each linear identity of theirs: w_0 = 1, and for a pure state the sum
+rule, the mirror and the empty sectors. The rungs' remainders, scaled to the fit's standard error,
+are its alternatives.
 
 The constants are set by ``benchmarks/calibration.py``.
 """
@@ -21,14 +22,13 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.commutant.weights import (
-    Alternative,
     FloatWeights,
     GaussianWeights,
     HaarWeights,
     Weights,
 )
-from replica_tn.numerics.balls import DEFAULT_BITS, precision
-from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, ldexp
+from replica_tn.numerics.balls import DEFAULT_BITS, balls_to_scaled, precision
+from replica_tn.numerics.scaled import Array, Scaled, ldexp
 
 POWER = 0.6
 FEWEST_RUNGS = 5
@@ -61,7 +61,8 @@ def extrapolate(
     gaussian = _scaled(GaussianWeights(n), size)
     if not has_parity:  # a Gaussian state displaced by one Majorana has odd weights too
         gaussian += Scaled(np.roll(gaussian.mantissa, 1), np.roll(gaussian.exponent, 1))
-    frame = _Frame(n, w_2, has_parity, [s.weights.values + s.weights.round_off for s in fitted])
+    is_pure, sizes = last.weights.is_pure, [s.weights.values + s.weights.round_off for s in fitted]
+    frame = _Frame(n, w_2, has_parity and is_pure, is_pure, sizes)
     rows = np.array([frame.floats(s.weights.values) for s in fitted])
     scales = np.array([s.discarded.sum() for s in fitted]) ** POWER
     if line := _fit(rows, ldexp(rows[:, 2], frame.exponents[2]) - w_2, scales):
@@ -78,8 +79,8 @@ def extrapolate(
     round_off = np.abs(shares) @ [frame.floats(s.weights.round_off) for s in fitted]
     second = _ROUND_OFF * (math.sqrt(n * w_2) + n * _ROUND_OFF)
     errors = frame.pinned(Scaled.of(round_off, frame.exponents), 0.0, second)
-    alternatives = (Alternative.of(factor, n, frame.pinned(w, 1.0, w_2)) for factor, w in others)
-    return FloatWeights(n, best, errors, tuple(alternatives))
+    result = FloatWeights(n, best, errors, is_pure=is_pure)
+    return result.with_alternatives((factor, frame.pinned(w, 1.0, w_2)) for factor, w in others)
 
 
 def _fit(rows: Array, misses: Array, scales: Array) -> tuple[Array, list[Array]] | None:
@@ -106,8 +107,7 @@ def _with_branch(weights: Scaled, gaussian: Scaled, weight: float) -> Scaled:
     By the triangle inequality, √w_n grows by at most ``weight`` · √g_n.
     """
     logs = 2 * np.logaddexp2(weights.log2() / 2, math.log2(weight) + gaussian.log2() / 2)
-    whole = np.where(np.isfinite(logs), np.floor(logs), ZERO_EXPONENT)
-    return Scaled.of(2 ** (logs - whole), whole.astype(np.int64))
+    return Scaled.from_log2(logs)
 
 
 def _with_odd_weights(weights: Scaled, wrong_parity: float) -> Scaled:
@@ -124,19 +124,24 @@ def _with_odd_weights(weights: Scaled, wrong_parity: float) -> Scaled:
 
 def _scaled(weights: Weights, size: int) -> Scaled:
     with precision(DEFAULT_BITS):
-        pairs = [ball.mid().man_exp() for ball in weights.up_to(size - 1)]
-    mantissas, exponents = zip(*((float(int(m)), int(e)) for m, e in pairs), strict=True)
-    return Scaled.of(np.array(mantissas), np.array(exponents))
+        return balls_to_scaled(weights.up_to(size - 1))
 
 
 class _Frame:
     """One exponent for each degree, in which weights are plain floats; and what they must obey."""
 
-    def __init__(self, n_qubits: int, w_2: float, has_parity: bool, like: Sequence[Scaled]) -> None:
-        self.n_qubits, self.w_2 = n_qubits, w_2
+    def __init__(
+        self,
+        n_qubits: int,
+        w_2: float,
+        has_mirror: bool,
+        has_sum_rule: bool,
+        like: Sequence[Scaled],
+    ) -> None:
+        self.n_qubits, self.w_2, self.has_sum_rule = n_qubits, w_2, has_sum_rule
         self.exponents = np.max([weights.exponent for weights in like], axis=0)
         degrees = np.arange(len(self.exponents))
-        degrees = np.minimum(degrees, 2 * n_qubits - degrees) if has_parity else degrees
+        degrees = np.minimum(degrees, 2 * n_qubits - degrees) if has_mirror else degrees
         self._is_norm, self._is_faf = degrees == 0, degrees == 2
 
     def floats(self, weights: Scaled) -> Array:
@@ -154,7 +159,7 @@ class _Frame:
         weights = self.pinned(weights, 1.0, self.w_2)
         parts = ldexp(weights.mantissa, weights.exponent - self.n_qubits)
         is_free = ~(self._is_norm | self._is_faf)
-        if len(parts) <= 2 * self.n_qubits or not parts[is_free].any():
+        if not self.has_sum_rule or len(parts) <= 2 * self.n_qubits or not parts[is_free].any():
             return weights
         factor = max(0.0, 1 - parts[~is_free].sum()) / parts[is_free].sum()
         return Scaled.of(weights.mantissa * np.where(is_free, factor, 1), weights.exponent)

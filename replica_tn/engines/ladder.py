@@ -18,7 +18,6 @@ from replica_tn.numerics.balls import log2
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import IPR, FramePotential
-from replica_tn.states.covariance import covariance
 from replica_tn.support.memory import format_bytes
 from replica_tn.support.progress import one_bar
 from replica_tn.support.tables import Text, table
@@ -88,7 +87,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
 
     with one_bar("exact FAF", progress) as bar:
         if not step.is_exact:
-            w_2 = float(np.sum(covariance(state) ** 2)) / 2
+            w_2 = float(np.sum(rungs.source.covariance**2)) / 2
         try:
             while not end:
                 so_far = f", error so far {records[-1].error:.0e}" if records else ""
@@ -109,7 +108,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
     last, ladder = steps[len(samples) - 1], Ladder(tolerance, tuple(records), end)
     _warn_if_short(ladder, rungs)
     bound = math.sqrt(1 - last.job.plan.fidelity**2)
-    if bound and rungs.request.max_degree == 2 * state.n_qubits:
+    if bound and rungs.request.max_degree == 2 * rungs.source.n_qubits:
         bound = min(1.0, bound + _distance(weights, samples[-1].weights))
     return Climbed(last.job.plan.method, weights, bound, ladder)
 
@@ -146,7 +145,7 @@ def _warn_if_short(ladder: Ladder, rungs: Rungs) -> None:
     }[ladder.end]
     warn(
         f"tolerance={ladder.tolerance:g} was not reached: the estimated error is {last.error:.1e} "
-        f"bits, at bond dimension {last.bond_dim} of {rungs.state.bond_dim}, and {cause}. The "
+        f"bits, at bond dimension {last.bond_dim} of {rungs.source.bond_dim}, and {cause}. The "
         "result carries that error.",
         AccuracyWarning,
     )

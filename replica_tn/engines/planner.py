@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from replica_tn.engines import density
 from replica_tn.engines.base import Engine, Job, Output, Request, best
 from replica_tn.engines.network import three_copies as triple_network
 from replica_tn.engines.network import two_copies as network
@@ -13,7 +14,7 @@ from replica_tn.engines.transfer import two_copies as transfer
 from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import NoMPSError
 
-TWO_COPIES = (transfer.ENGINE, sweep.ENGINE, network.ENGINE)
+TWO_COPIES = (transfer.ENGINE, sweep.ENGINE, density.ENGINE, network.ENGINE)
 THREE_COPIES = (triple_transfer.ENGINE, triple_network.ENGINE)
 
 _QUICK_FLOPS = 1e9  # a job this cheap is done before the next engine could price its own

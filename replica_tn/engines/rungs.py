@@ -20,7 +20,6 @@ from replica_tn.engines.planner import TWO_COPIES, cheapest
 from replica_tn.numerics.scaled import Array
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.blocks import Site
-from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.compression import truncate_isometries, with_near_symmetries
 from replica_tn.states.cuts import Cuts
 from replica_tn.states.isometries import left_isometries
@@ -46,14 +45,14 @@ class Step(NamedTuple):
 
 
 class Rungs:
-    """The way to ``tolerance`` for ``state``, which is the source of ``request``."""
+    """The way to ``tolerance`` for ``source``, which is that of ``request`` as an MPS."""
 
     def __init__(
-        self, request: Request, state: CanonicalMPS, tolerance: float, max_bond: int | None = None
+        self, request: Request, source: MPSSource, tolerance: float, max_bond: int | None = None
     ) -> None:
-        self.request, self.state = request, state
+        self.request, self.source, self.state = request, source, source.state
         self.tolerance, self.max_bond = tolerance, max_bond or math.inf
-        self.top = Step(state.bond_dim, np.zeros(1), cheapest(TWO_COPIES, request))
+        self.top = Step(source.bond_dim, np.zeros(1), cheapest(TWO_COPIES, request))
         self._steps: dict[bytes, Step] = {}
 
     def obstacle(self, step: Step) -> str | None:
@@ -110,17 +109,19 @@ class Rungs:
         if not discarded.any():
             return self.top
         if (key := bond_dims.tobytes()) not in self._steps:
-            state, fidelity = truncate_isometries(self.state, self._isometries, bond_dims)
+            limits = self.source.limits(bond_dims)
+            state, fidelity = truncate_isometries(self.state, self._isometries, limits)
             if nearby := with_near_symmetries(self.state, state, discarded.sum()):
                 discarded[0] = max(0.0, fidelity - nearby[1])  # the outer bond has no other
                 state, fidelity = nearby
-            request = replace(self.request, source=MPSSource(state), fidelity=fidelity)
-            self._steps[key] = Step(state.bond_dim, discarded, cheapest(TWO_COPIES, request))
+            source = replace(self.source, state=state)
+            request = replace(self.request, source=source, fidelity=fidelity)
+            self._steps[key] = Step(source.bond_dim, discarded, cheapest(TWO_COPIES, request))
         return self._steps[key]
 
     @cached_property
     def _cuts(self) -> Cuts:
-        return Cuts(self.state.schmidt_values)
+        return Cuts(self.state.schmidt_values[:: self.source.stride])
 
     @cached_property
     def _isometries(self) -> list[Site]:

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from replica_tn.commutant.automaton import PAULIS
 from replica_tn.errors import TooLargeError, checked_int
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array
 from replica_tn.support.memory import format_count, require_memory
 

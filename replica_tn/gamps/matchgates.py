@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.commutant.automaton import PAULIS
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array
 from replica_tn.support.compiling import compiled
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import sys
 import threading
@@ -77,6 +78,11 @@ def scaled_to_balls(numbers: Scaled) -> list[arb]:
 
 def binomials(top: int, count: int) -> list[arb]:
     """C(top, n) for n < count."""
+    return list(_binomials(top, count, ctx.prec))
+
+
+@functools.lru_cache(maxsize=8)
+def _binomials(top: int, count: int, bits: int) -> list[arb]:
     row = [arb(1)]
     for n in range(1, count):
         row.append(row[-1] * (top - n + 1) / n if 2 * n <= top or n > top else row[top - n])
@@ -109,3 +115,11 @@ def to_float(ball: arb, what: str, instead: str) -> float:
 def rounding_errors(balls: Sequence[arb]) -> Array:
     """How far each ball's value may be from its float: the radius, and the rounding itself."""
     return np.array([float(ball.rad()) + float(abs(ball.mid() - float(ball))) for ball in balls])
+
+
+def balls_to_scaled(balls: Sequence[arb]) -> Scaled:
+    """Their middles, rounded to floats with exponents."""
+    with precision(64):
+        pairs = [(+ball.mid()).mid().man_exp() for ball in balls]
+    mantissas, exponents = zip(*((float(int(m)), int(e)) for m, e in pairs), strict=True)
+    return Scaled.of(np.array(mantissas), np.array(exponents))

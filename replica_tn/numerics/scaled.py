@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,3 +81,24 @@ class Scaled:
         """log2 of the modulus of each number; −inf for a zero."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log2(np.abs(self.mantissa)) + self.exponent)
+
+    def over(self, other: Scaled) -> Scaled:
+        """Each number divided by the first of ``other``."""
+        return Scaled.of(self.mantissa / other.mantissa[0], self.exponent - other.exponent[0])
+
+    def floats(self) -> Array:
+        """The numbers themselves, which may leave float64."""
+        with np.errstate(over="ignore"):
+            return ldexp(self.mantissa, self.exponent)
+
+    @classmethod
+    def from_log2(cls, logarithms: Array) -> Scaled:
+        """The way back from `log2`."""
+        whole = np.where(np.isfinite(logarithms), np.floor(logarithms), ZERO_EXPONENT)
+        return cls.of(2 ** (logarithms - whole), whole.astype(np.int64))
+
+
+def jittered(arrays: Sequence[Array], size: float = 1e-15) -> list[Array]:
+    """Every entry moved by a few rounding errors, to show how deeply a contraction cancels."""
+    rng = np.random.default_rng(0)
+    return [array * rng.normal(1, size, array.shape) for array in arrays]

@@ -9,11 +9,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from fractions import Fraction
+from operator import mul
 from typing import final
 
 import numpy as np
 import quimb.tensor as qtn
-from flint import acb, arb
+from flint import acb, arb, ctx
 from numpy.typing import NDArray
 
 from replica_tn.commutant.automaton import pairing_sign
@@ -85,9 +86,9 @@ class BoundaryOperator:
 
     def _average(self, weights: Weights) -> arb:
         """⟨Q⟩ on the twirled state of two copies."""
-        coefficients = self._balls(weights.n_qubits)
-        terms = zip(coefficients, weights.up_to(len(coefficients) - 1), strict=True)
-        return sum((c * w for c, w in terms), arb(0))
+        find = _remembered_balls if is_constant(self) else _remembered_balls.__wrapped__
+        coefficients = find(self, weights.n_qubits, ctx.prec)
+        return sum(map(mul, coefficients, weights.up_to(len(coefficients) - 1)), arb(0))
 
     def _balls(self, n_qubits: int) -> list[arb]:
         """The coefficients without trailing zeros, so that no weight is computed in vain."""
@@ -161,6 +162,18 @@ def site_tensors(operator: BoundaryOperator, n_qubits: int) -> list[Array]:
 def is_linear(operator: BoundaryOperator) -> bool:
     """Whether ⟨Q⟩ is linear in the averaged state."""
     return operator._is_linear
+
+
+def is_constant(operator: BoundaryOperator) -> bool:
+    """Whether what it gives may be remembered. A user's operator may change between calls."""
+    return type(operator).__module__.startswith("replica_tn.") and not isinstance(
+        operator, _FromMPO
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_balls(operator: BoundaryOperator, n_qubits: int, bits: int) -> list[arb]:
+    return operator._balls(n_qubits)
 
 
 def real_average(value: acb, round_off: float = 0.0) -> arb:

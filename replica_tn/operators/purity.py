@@ -63,7 +63,7 @@ class Purity(TensorOperator):
 
     def _average(self, weights: Weights) -> arb:
         is_everything = self._block_size(weights.n_qubits) == weights.n_qubits
-        return arb(1) if is_everything else super()._average(weights)
+        return arb(1) if is_everything and weights.is_pure else super()._average(weights)
 
     def _tensors(self, n_qubits: int) -> list[Array]:
         cycle = permutation_operator((*range(1, self.copies), 0)).astype(float)
@@ -99,11 +99,11 @@ def block_purities(weights: Weights) -> list[arb]:
     Σ_n (w_n / C(2N, n)) C(2m, n) is (2m)! times the coefficient of x^2m in e^x Σ_n w_n x^n /
     (C(2N, n) n!).
     """
-    size = 2 * weights.n_qubits - 1  # the whole chain is pure, and needs no sum
+    size = 2 * weights.n_qubits + (-1 if weights.is_pure else 1)  # a pure chain needs no sum
     values = weights.up_to(size - 1)
     factorials = [arb.fac_ui(n) for n in range(size)]
     terms = zip(values, binomials(2 * weights.n_qubits, size), factorials, strict=True)
     product = arb_poly([w / (total * factorial) for w, total, factorial in terms])
     product *= arb_poly([1 / factorial for factorial in factorials])
     purities = [product[n] * factorials[n] * power_of_two(-n // 2) for n in range(0, size, 2)]
-    return [*purities, arb(1)]
+    return [*purities, arb(1)] if weights.is_pure else purities

@@ -9,12 +9,12 @@ import numpy as np
 import quimb.tensor as qtn
 from flint import arb
 
-from replica_tn.commutant.automaton import PAULIS
 from replica_tn.commutant.pairing import counting_tensors
 from replica_tn.commutant.weights import Weights, check_degree
 from replica_tn.ensembles.random_mps import MAX_COPIES
 from replica_tn.errors import checked_int
 from replica_tn.numerics.balls import binomials, power_of_two
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array
 from replica_tn.operators.base import BoundaryOperator, TensorOperator
 

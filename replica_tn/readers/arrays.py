@@ -10,6 +10,7 @@ import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
+from replica_tn.readers.densities import from_matrix, is_square
 from replica_tn.readers.electrons import (
     SiteBasis,
     stated_bases,
@@ -18,7 +19,7 @@ from replica_tn.readers.electrons import (
     warn_of_unknown_qubits,
     why_not,
 )
-from replica_tn.readers.options import LAYOUTS, Options, Reader, comes_from
+from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader, comes_from
 from replica_tn.readers.vectors import read_vector
 from replica_tn.states.chain import Cell, Chain, numeric
 from replica_tn.states.isometries import same_ray
@@ -36,6 +37,13 @@ def read_arrays(obj: Any, options: Options) -> Chain:
         )
     if options.infinite == "always":
         return _cell_of_arrays(obj, options)
+    if options.mixed == "always" and not is_square(obj):
+        raise ValueError(
+            f"a mixed state is {MIXED_KINDS}, and these arrays are none. Site tensors of an "
+            "operator go into qtn.MatrixProductOperator, and a pure state goes to rt.twirl as it is"
+        )
+    if options.mixed == "always" or (options.mixed == "named" and _is_density_matrix(obj)):
+        return _MATRIX(obj, options)
     if isinstance(obj, list | tuple):
         are_sites = not (obj and all(isinstance(entry, numbers.Number) for entry in obj))
     else:  # a stack whose axes all have the local dimension is read as amplitudes
@@ -45,6 +53,13 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if are_sites:
         return from_site_arrays(list(obj), options.layout, options.electron_basis)
     return _VECTOR(obj, options)
+
+
+def _is_density_matrix(obj: Any) -> bool:
+    """A square matrix, unless it is normalised like a CI vector, and not like a density matrix."""
+    if not (isinstance(obj, np.ndarray) and is_square(obj) and obj.dtype.kind in "biufc"):
+        return False
+    return bool(abs(np.trace(obj) - 1) < 1e-6 or not abs(np.linalg.norm(obj) - 1) < 1e-6)
 
 
 def _cell_of_arrays(obj: Any, options: Options) -> Cell:
@@ -95,6 +110,9 @@ def _dimension(order: Sequence[str] | None) -> int:
 
 
 ARRAYS = Reader(_is_array, read_arrays, ("layout", "electron_basis"))
+_MATRIX = Reader(
+    is_square, lambda obj, options: from_matrix(obj, options.electron_basis), ("electron_basis",)
+)
 _VECTOR = Reader(_is_array, read_vector, ("electron_basis",))
 
 
@@ -191,7 +209,10 @@ def _read_as(
         elif tensor.ndim == 2 and site in (0, last):
             axes = layout.replace("l" if site == 0 else "r", "")
         if tensor.ndim == 4 or (tensor.ndim == 3 and site == 0 and _looks_like_mpo(tensors)):
-            return result, f"{where}, like an operator (an MPO), but a state is needed"
+            return result, (
+                f"{where}, like an operator (an MPO), but a state is needed. For a density matrix, "
+                "make a quimb MatrixProductOperator of the arrays, and pass rt.MixedState(mpo)"
+            )
         if tensor.ndim != len(axes):
             return result, f"{where}, but an MPS tensor has a left, a physical and a right axis"
         axes += "".join(axis for axis in "lpr" if axis not in axes)

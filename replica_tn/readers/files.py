@@ -15,7 +15,7 @@ from replica_tn.readers.limits import MAX_BYTES, Allowance, first_bytes, naming
 from replica_tn.readers.numpy_files import NPY, NPZ, write_npz
 from replica_tn.readers.objects import read_chain, with_finite_exponent, with_norm
 from replica_tn.readers.options import Options
-from replica_tn.states.chain import Cell, Chain, build_mps
+from replica_tn.states.chain import Cell, Chain, Mixed, build_mps
 from replica_tn.states.isometries import check_not_zero
 from replica_tn.support.atomic import checked_path
 
@@ -55,7 +55,7 @@ def load_chain(file: Path, options: Options) -> Chain:
         raise ValueError(_why_unknown(file))
     with naming(file):
         chain = (CI_FILE if options.ci_space else reader)(file, options)
-        if not isinstance(chain, Cell):
+        if not isinstance(chain, Cell | Mixed):
             check_not_zero(chain.tensors)  # so that a zero state is refused with its file's name
     return chain
 

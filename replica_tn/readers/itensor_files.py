@@ -19,12 +19,13 @@ import numpy as np
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.densities import in_pairs
 from replica_tn.readers.electrons import to_qubits, warn_of_unknown_qubits
 from replica_tn.readers.hdf5 import Node, from_blocks
 from replica_tn.readers.itensor_sites import SiteIndex, site_bases
 from replica_tn.readers.limits import DamagedError
 from replica_tn.readers.options import Options, Reader
-from replica_tn.states.chain import Chain
+from replica_tn.states.chain import Chain, OperatorChain
 from replica_tn.states.isometries import same_ray
 
 _OUT = 1  # the ``dir`` of an index
@@ -37,6 +38,22 @@ class _Index(NamedTuple):
     dim: int
 
 
+class _Site(NamedTuple):
+    """One tensor, and its axes: the left links, the open ones, and the right links."""
+
+    node: Node
+    array: Array
+    physical: SiteIndex
+    lefts: list[int]
+    frees: list[int]
+    rights: list[int]
+
+    def ordered(self, array: Array) -> Array:
+        """An array of its shape as [left, physical, right]."""
+        sizes = [math.prod(array.shape[axis] for axis in axes) for axes in (self.lefts, self.frees)]
+        return array.transpose(self.lefts + self.frees + self.rights).reshape(*sizes, -1)
+
+
 def is_itensor_state(group: Node) -> bool:
     """Whether the group holds an ITensor MPS."""
     return group.attribute("type") == "MPS" and "MPS[0]" not in group
@@ -44,32 +61,14 @@ def is_itensor_state(group: Node) -> bool:
 
 def read_itensor(group: Node, options: Options) -> Chain:
     """The state in ``group``. Without ``auto_fermion``, a warning says so if the mode matters."""
-    length, auto_fermion = group["length"].value(), options.auto_fermion
-    if f"MPS[{length + 1}]" in group:
-        raise DamagedError(f"{group.name} has more tensors than its length, {length}")
-    nodes = [group[f"MPS[{site + 1}]"] for site in range(length)]
-    sites = list(map(_tensor, nodes))
-    plain, signed, site_indices = [], [], []
-    for site, (array, indices) in enumerate(sites):
-        before = sites[site - 1][1] if site > 0 else []
-        after = sites[site + 1][1] if site + 1 < length else []
-        left = [index for index in before if index in indices]
-        right = [index for index in indices if index in after]
-        free = [index for index in indices if index not in left + right]
-        physical = [index for index in free if index.dim > 1]
-        if len(physical) != 1 or "Link" in physical[0].tags:
-            raise ValueError(
-                f"site {site} has {len(physical)} open indices of dimension above 1, where a state "
-                "has one site index: it is an operator, or its bonds are mismatched"
-            )
-        odd = _parities(nodes[site][f"inds/index_{indices.index(physical[0]) + 1}"])
-        site_indices.append(SiteIndex(physical[0].tags, physical[0].dim, bool(odd.any())))
-        lefts, frees, rights = ([*map(indices.index, part)] for part in (left, free, right))
-        shape = (math.prod(index.dim for index in left), physical[0].dim, -1)
-        plain.append(array.transpose(lefts + frees + rights).reshape(shape))
+    plain, signed, site_indices, auto_fermion = [], [], [], options.auto_fermion
+    for site in _sites(group, "MPS"):
+        site_indices.append(site.physical)
+        plain.append(site.ordered(array := site.array))
         if auto_fermion is not False:  # links that run side by side are nested
-            array = _with_signs(array, nodes[site], lefts[::-1] + frees + rights, rights)
-        signed.append(array.transpose(lefts + frees + rights).reshape(shape))
+            order = site.lefts[::-1] + site.frees + site.rights
+            array = _with_signs(array, site.node, order, site.rights)
+        signed.append(site.ordered(array))
     bases = site_bases(site_indices, options.electron_basis)
     chain = from_named_sites(signed if auto_fermion else plain, bases)
     warn_of_unknown_qubits(bases)
@@ -80,6 +79,63 @@ def read_itensor(group: Node, options: Options) -> Chain:
             "signs: say which with auto_fermion=False or True (--no-auto-fermion, --auto-fermion)"
         )
     return chain
+
+
+def read_itensor_operator(group: Node, options: Options) -> OperatorChain:
+    """The MPO in ``group``. The site index of the higher prime level is the row."""
+    sites = _sites(group, "MPO")
+    if any(site.physical.has_odd_state for site in sites) and options.auto_fermion is not False:
+        if options.auto_fermion:
+            raise ValueError("the signs of an MPO under enable_auto_fermion() cannot be read")
+        warn(
+            "this ITensor MPO has fermionic charges. It is read without automatic signs, which is "
+            "wrong if it was made under enable_auto_fermion(). If it was not, say so with "
+            "auto_fermion=False (--no-auto-fermion)"
+        )
+    bases = site_bases([site.physical for site in sites], options.electron_basis)
+    warn_of_unknown_qubits(bases)
+    arrays = [site.ordered(site.array) for site in sites]
+    arrays = [
+        a.reshape(len(a), *[s.physical.dim] * 2, -1) for a, s in zip(arrays, sites, strict=True)
+    ]
+    return OperatorChain(in_pairs(arrays, bases, is_operator=True))
+
+
+def _sites(group: Node, kind: str) -> list[_Site]:
+    length = group["length"].value()
+    if f"{kind}[{length + 1}]" in group:
+        raise DamagedError(f"{group.name} has more tensors than its length, {length}")
+    nodes = [group[f"{kind}[{site + 1}]"] for site in range(length)]
+    tensors, sites = list(map(_tensor, nodes)), []
+    for site, (node, (array, indices)) in enumerate(zip(nodes, tensors, strict=True)):
+        before = tensors[site - 1][1] if site > 0 else []
+        after = tensors[site + 1][1] if site + 1 < length else []
+        left = [index for index in before if index in indices]
+        right = [index for index in indices if index in after]
+        free = [index for index in indices if index not in left + right]
+        if kind == "MPO":
+            free.sort(key=lambda index: -index.prime_level)
+        physical = _site_index(site, [index for index in free if index.dim > 1], kind)
+        odd = _parities(node[f"inds/index_{indices.index(physical) + 1}"])
+        axes = ([*map(indices.index, part)] for part in (left, free, right))
+        index = SiteIndex(physical.tags, physical.dim, bool(odd.any()))
+        sites.append(_Site(node, array, index, *axes))
+    return sites
+
+
+def _site_index(site: int, physical: list[_Index], kind: str) -> _Index:
+    """That of the open indices of a tensor. An MPO has it twice, at two prime levels."""
+    found = f"site {site} has {len(physical)} open indices of dimension above 1"
+    if kind == "MPO":
+        kinds = {index._replace(prime_level=0) for index in physical}
+        if len(physical) != 2 or len(kinds) != 1 or physical[0] == physical[1]:
+            raise ValueError(f"{found}, but a density matrix has one site index, primed and plain")
+    elif len(physical) != 1 or "Link" in physical[0].tags:
+        raise ValueError(
+            f"{found}, where a state has one site index: it is an operator, or its bonds are "
+            "mismatched"
+        )
+    return physical[0]
 
 
 def _with_signs(array: Array, node: Node, order: list[int], contracted: list[int]) -> Array:
@@ -150,3 +206,8 @@ def _blocks(data: Array, storage: Node, spaces: list[list[int]]) -> list[tuple[l
 
 
 ITENSOR_GROUP = Reader(is_itensor_state, read_itensor, ("auto_fermion", "electron_basis"))
+ITENSOR_OPERATOR = Reader(
+    lambda group: group.attribute("type") == "MPO" and "MPO[1]" in group,
+    read_itensor_operator,
+    ITENSOR_GROUP.uses,
+)

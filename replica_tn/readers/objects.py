@@ -13,8 +13,8 @@ from replica_tn.errors import warn
 from replica_tn.readers.arrays import ARRAYS
 from replica_tn.readers.block2_objects import BLOCK2
 from replica_tn.readers.ffsim_objects import FFSIM
-from replica_tn.readers.options import Options, Reader, comes_from
-from replica_tn.readers.qiskit_objects import AER, STATEVECTOR
+from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader, comes_from
+from replica_tn.readers.qiskit_objects import AER, DENSITY_MATRIX, STATEVECTOR
 from replica_tn.readers.quimb_networks import QUIMB
 from replica_tn.readers.seemps import SEEMPS
 from replica_tn.readers.tenpy_objects import TENPY
@@ -22,6 +22,11 @@ from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
 from replica_tn.states.isometries import check_not_zero
 from replica_tn.states.rotated import RotatedState
+
+ONLY_PURE = (
+    "this is only for pure states. A MixedState can go to rt.twirl with two copies, rt.plan, "
+    "rt.moment, rt.covariance_matrix, rt.covariance_spectrum and rt.faf"
+)
 
 _READERS = (
     Reader(lambda obj: isinstance(obj, RotatedState), lambda obj, _: read_chain(obj.to_mps())),
@@ -33,6 +38,7 @@ _READERS = (
     FFSIM,
     AER,
     STATEVECTOR,
+    DENSITY_MATRIX,
     ARRAYS,  # last, since it takes any list
 )
 
@@ -83,17 +89,31 @@ def canonical_state(obj: object) -> CanonicalMPS:
 
 def read_chain(obj: object, options: Options | None = None) -> Chain:
     """Read ``obj`` with the first reader that recognises it."""
+    options = options or Options()
+    if comes_from(obj, "replica_tn", "MixedState"):
+        raise TypeError(ONLY_PURE)
+    if comes_from(obj, "qiskit", "DensityMatrix") and options.mixed == "never":
+        raise TypeError(f"a DensityMatrix is an operator, but a state is needed. {USE_MIXED_STATE}")
     for reader in _READERS:
         if reader.recognises(obj):
-            return reader(obj, options or Options())
+            return reader(obj, options)
+    if options.mixed == "always":
+        advice = "Read a file with rt.load_mixed_state(path)." if _is_file(obj) else ""
+        raise TypeError(
+            f"a {type(obj).__name__} is not a mixed state. {advice or f'Pass {MIXED_KINDS}.'}"
+        )
     raise TypeError(f"a {type(obj).__name__} is not a state. {_advice(obj)}")
 
 
+def _is_file(obj: object) -> bool:
+    return isinstance(obj, str | os.PathLike | np.lib.npyio.NpzFile)
+
+
 def _advice(obj: object) -> str:
-    if isinstance(obj, str | os.PathLike | np.lib.npyio.NpzFile):
+    if _is_file(obj):
         return "Read a file with rt.load_mps(path)."
-    if type(obj).__name__ in ("MPO", "Operator", "DensityMatrix", "SparsePauliOp"):
-        return "It is an operator, and a pure state is needed."
+    if type(obj).__name__ in ("MPO", "Operator", "SparsePauliOp"):
+        return f"It is an operator. For a density matrix, rt.MixedState takes {MIXED_KINDS}."
     if comes_from(obj, "pyscf"):
         return "Read its CI vector with rt.from_ci(ci, n_orbitals, (n_up, n_down))."
     if hasattr(obj, "sample") and hasattr(obj, "moment_mpo"):

@@ -10,13 +10,20 @@ from typing import Any, Literal
 from replica_tn.errors import checked_choice, checked_flag
 from replica_tn.readers.electrons import checked_order
 from replica_tn.readers.limits import MAX_BYTES, Allowance
-from replica_tn.states.chain import Cell, Chain
+from replica_tn.states.chain import Cell, Chain, Mixed, PurifiedChain
 
 LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))
 """The orders of (left, physical, right). The first is the default."""
 
-Infinite = Literal["never", "named", "always"]
-"""When to read a unit cell: "named" if the source says that it is one, "always" also arrays."""
+When = Literal["never", "named", "always"]
+"""When to read a unit cell or a mixed state: "named" if the source shows that it is one."""
+
+USE_MIXED_STATE = (
+    "If it is a density matrix, twirl it with rt.twirl(rt.MixedState(rho)), or from a file with "
+    "rt.twirl(rt.load_mixed_state(path)) (command line: replica-tn twirl FILE)"
+)
+
+MIXED_KINDS = "a quimb MPO, a square matrix, Qiskit's DensityMatrix or TeNPy's PurificationMPS"
 
 _ONLY_FOR = {
     "layout": "layout is only for bare site tensors: this state names its own axes",
@@ -36,7 +43,8 @@ class Options:
     allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BYTES))
     electron_basis: Sequence[str] | None = None
     ci_space: tuple[int, tuple[int, int]] | None = None  # the orbitals and electrons of a CI file
-    infinite: Infinite = "never"
+    infinite: When = "never"
+    mixed: When = "never"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str | None):
@@ -64,6 +72,14 @@ class Reader:
             if getattr(options, name) and name not in self.uses:
                 raise ValueError(message)
         chain = self.read(item, options)
+        if isinstance(chain, Mixed) and options.mixed == "never":
+            what = "a purification" if isinstance(chain, PurifiedChain) else "an operator"
+            raise ValueError(f"this is {what}, but a pure state is needed here. {USE_MIXED_STATE}")
+        if options.mixed == "always" and not isinstance(chain, Mixed):
+            raise ValueError(
+                "this is a pure state, which rt.twirl takes as it is, and rt.load_mps reads from a "
+                f"file. A mixed state is {MIXED_KINDS}"
+            )
         if isinstance(chain, Cell) and options.infinite == "never":
             raise ValueError(
                 "this MPS is infinite, and a finite one is needed here. For its twirl per qubit, "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from replica_tn.readers.arrays import from_site_arrays
+from replica_tn.readers.densities import from_matrix
 from replica_tn.readers.options import Reader, comes_from
 from replica_tn.states.chain import Chain, from_vector, numeric
 
@@ -50,13 +51,26 @@ def from_aer(obj: Any) -> Chain:
 
 def from_statevector(obj: Any) -> Chain:
     """A Qiskit ``Statevector``, which is little-endian: its qubit j becomes site j."""
+    return from_vector(np.asarray(obj.data).reshape(_qubits(obj)).T.ravel())
+
+
+def from_density_matrix(obj: Any) -> Chain:
+    """A Qiskit ``DensityMatrix``, whose rows and columns are little-endian too."""
+    matrix = np.asarray(obj.data)
+    return from_matrix(matrix.reshape(_qubits(obj) * 2).T.reshape(matrix.shape).T)
+
+
+def _qubits(obj: Any) -> tuple[int, ...]:
     for site, dimension in enumerate(obj.dims()):
         if dimension != 2:
             raise ValueError(f"site {site} has local dimension {dimension}, but qubits have 2")
-    return from_vector(np.asarray(obj.data).reshape(obj.dims()).T.ravel())
+    return tuple(obj.dims())
 
 
 AER = Reader(is_aer, lambda obj, _: from_aer(obj))
 STATEVECTOR = Reader(
     lambda obj: comes_from(obj, "qiskit", "Statevector"), lambda obj, _: from_statevector(obj)
+)
+DENSITY_MATRIX = Reader(
+    lambda obj: comes_from(obj, "qiskit", "DensityMatrix"), lambda obj, _: from_density_matrix(obj)
 )

@@ -10,13 +10,14 @@ import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.densities import from_mpo
 from replica_tn.readers.electrons import (
     SiteBasis,
     in_qubit_order,
     stated_bases,
     warn_of_unknown_qubits,
 )
-from replica_tn.readers.options import Options, Reader, comes_from
+from replica_tn.readers.options import USE_MIXED_STATE, Options, Reader, comes_from
 from replica_tn.readers.quimb_labels import qubit_labels
 from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.chain import Chain, numeric
@@ -37,6 +38,8 @@ def read_network(obj: Any) -> StateNetwork:
 
 def read_quimb(obj: Any, options: Options) -> Chain:
     """The network as an open MPS. Its sites may hold electrons, if their order is given."""
+    if options.mixed != "never" and hasattr(obj, "upper_ind_id"):
+        return from_mpo(obj, options)
     state, bases = _read_sites(obj, options.electron_basis)
     if not options.electron_basis:
         return to_chain(state)
@@ -76,7 +79,8 @@ def _read_sites(obj: Any, order: Sequence[str] | None) -> tuple[StateNetwork, li
     if not isinstance(source, qtn.TensorNetwork):
         source = qtn.TensorNetwork([source] if isinstance(source, qtn.Tensor) else source)
     if hasattr(source, "upper_ind_id"):
-        raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed")
+        advice = f". {USE_MIXED_STATE}" * isinstance(source, qtn.MatrixProductOperator)
+        raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed{advice}")
     has_blocks = any(comes_from(tensor.data, "symmray") for tensor in source)
     source = with_dense_arrays(source)
     physical, site_tags = qubit_labels(source)

@@ -25,12 +25,17 @@ def between_fermions(fermionic: Sequence[bool | None], kind: bool | None) -> lis
     return [qubit for qubit in inside if fermionic[qubit] is kind]
 
 
-def with_spin_signs(tensors: Sequence[Array], fermionic: Sequence[bool | None]) -> list[Array]:
+def with_spin_signs(
+    tensors: Sequence[Array], kinds: Sequence[bool | None], places: range | None = None
+) -> list[Array]:
     """The signed tensors. Up to the last such spin, the bond carries the parity of the fermions.
 
     A bond state that is reached with both parities is doubled. With conserved charges none is.
+    ``kinds`` says which qubits are fermions: of all, or of those at ``places``.
     """
-    result, spins = list(tensors), between_fermions(fermionic, False)
+    places = places or range(len(tensors))
+    fermionic = dict(zip(places, kinds, strict=True))
+    result, spins = list(tensors), [places[spin] for spin in between_fermions(kinds, False)]
     if not spins:
         return result
     size = 4 * sum(tensor.nbytes for tensor in tensors[: spins[-1] + 1])
@@ -41,7 +46,7 @@ def with_spin_signs(tensors: Sequence[Array], fermionic: Sequence[bool | None]) 
         if qubit in spins:
             tensor[parities == 1, 1] *= -1
         if qubit < spins[-1]:
-            counts = fermionic[qubit] is not False
+            counts = fermionic.get(qubit, False) is not False
             after = (parities[:, None] + [0, counts]) % 2  # [left, physical]
             even, odd = (tensor[after == parity].any(axis=0) for parity in (0, 1))
             states, parities = np.nonzero(np.stack([even | ~odd, odd], axis=1))

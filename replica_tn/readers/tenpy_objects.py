@@ -12,13 +12,14 @@ import numpy as np
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import as_cell, from_named_sites
+from replica_tn.readers.densities import in_pairs
 from replica_tn.readers.options import Reader, comes_from
 from replica_tn.readers.tenpy_sites import Site, site_basis
-from replica_tn.states.chain import Chain, numeric, with_factor
+from replica_tn.states.chain import Chain, PurifiedChain, numeric, with_factor
 
 
 def from_tenpy(psi: Any) -> Chain:
-    """A ``tenpy.networks.mps.MPS``, or a ``UniformMPS``."""
+    """A ``tenpy.networks.mps.MPS``, a ``UniformMPS`` or a ``PurificationMPS``."""
     if comes_from(psi, "tenpy", "UniformMPS"):
         uniform = [(a.to_ndarray(), a.get_leg_labels()) for a in map(psi.get_AR, range(psi.L))]
         return assemble_uniform(uniform, list(map(_site, psi.sites)))
@@ -69,14 +70,19 @@ def assemble_tenpy(
     before site i still lacks S^(1 − νR[i−1] − νL[i]).
     """
     arrays, bases = [], []
+    is_purified = any("q" in legs for _, legs in tensors)
+    order = ["vL", "p", *["q"] * is_purified, "vR"]
+    if is_purified and is_cell:
+        raise ValueError("this purification is infinite, and only a finite mixed state can be read")
     for site, (tensor, legs) in enumerate(tensors):
-        if sorted(map(str, legs)) != ["p", "vL", "vR"]:
+        if sorted(map(str, legs)) != sorted(order):
             raise ValueError(
-                f"site {site} has the legs {list(legs)}, as in an operator or a purification, "
-                "but a pure state has vL, p and vR"
+                f"site {site} has the legs {list(legs)}, as in an operator, but a pure state has "
+                "vL, p and vR, and a purification also q"
             )
-        tensor = tensor.transpose([list(legs).index(leg) for leg in ("vL", "p", "vR")])
+        tensor = tensor.transpose([list(legs).index(leg) for leg in order])
         bases.append(site_basis(sites[site], tensor.shape[1], site))
+        tensor = tensor.reshape(len(tensor), -1, tensor.shape[-1])
         if tuple(forms[site] or ()) == (0, 1):
             _check_left_over(tensor, sites[site], site)
         pair, is_inner = (forms[site - 1], forms[site]), site > 0 or is_cell
@@ -91,6 +97,10 @@ def assemble_tenpy(
         return as_cell(arrays, bases)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
         raise ValueError("this TeNPy MPS has outer bonds, as in a segment, but must be finite")
+    if is_purified:
+        pairs = zip(arrays, bases, strict=True)
+        arrays = [a.reshape(len(a), len(basis.codes), -1, a.shape[2]) for a, basis in pairs]
+        return PurifiedChain(in_pairs(arrays, bases, is_operator=False))
     return _with_norm(from_named_sites(arrays, bases), norm)
 
 

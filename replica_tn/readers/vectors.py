@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from replica_tn.readers.ci_vectors import USE_FROM_CI
+from replica_tn.readers.densities import is_square
 from replica_tn.readers.electrons import electron_site, in_qubit_order, why_not
-from replica_tn.readers.options import Options
+from replica_tn.readers.options import USE_MIXED_STATE, Options
 from replica_tn.states.chain import Chain, from_vector, numeric
 from replica_tn.support.memory import require_memory
 
@@ -29,7 +30,9 @@ def read_vector(vector: Any, options: Options) -> Chain:
     except ValueError as error:
         is_matrix = len(shape) == 2 and shape[1] > 1
         if is_matrix or (len(shape) in (1, 2) and shape[0].bit_count() > 1):
-            raise ValueError(f"{error}. If it is a CI vector, use {USE_FROM_CI}") from None
+            mixed = f". {USE_MIXED_STATE}" if is_matrix and shape[0] == shape[1] else ""
+            mixed += ", for which its trace must be 1" * (bool(mixed) and options.mixed == "named")
+            raise ValueError(f"{error}. If it is a CI vector, use {USE_FROM_CI}{mixed}") from None
         raise
 
 
@@ -42,6 +45,8 @@ def _from_electrons(vector: object, order: Sequence[str]) -> Chain:
         raise ValueError(
             f"a state of n sites with the {dimension} states of electron_basis is a flat vector of "
             f"length {dimension}^n, not an array of shape {amplitudes.shape}"
+            + f". {USE_MIXED_STATE}"
+            * is_square(amplitudes)
         )
     require_memory(10 * amplitudes.itemsize * 4**n_sites, "splitting this vector", "Pass an MPS.")
     amplitudes = amplitudes.reshape(by_site)

@@ -6,18 +6,21 @@ import functools
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq, fmpq_mat
 
 from replica_tn.commutant.counting import counting_matrix
+from replica_tn.commutant.gates import read_gate
+from replica_tn.commutant.markov import chances
 from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.ensembles.weingarten import isometry_transfer
-from replica_tn.errors import checked_flag, checked_int
+from replica_tn.errors import FloatRangeError, checked_flag, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity
@@ -33,6 +36,28 @@ class ThermodynamicLimit:
 
     bond_dim: int
     parity: bool
+    _decay: Fraction = field(default=Fraction(0), repr=False)  # Σ κ t/N over the gates
+
+    def doped(self, gate: object, times_per_qubit: float) -> ThermodynamicLimit:
+        """The limit of ``twirl(ensemble).doped(gate, times_per_qubit · N)``.
+
+        f becomes f e^(−κ · times_per_qubit), where κ is 4 for CZ. The entropy has no closed form.
+        """
+        moves, density = chances(read_gate(gate)), times_per_qubit
+        is_number = isinstance(density, numbers.Real) and not isinstance(density, bool)
+        if not (is_number and 0 <= density < 1e300):
+            raise ValueError(f"times_per_qubit must be a number of at least 0, not {density!r}")
+        if density and not moves.rate and not moves.is_gaussian:
+            raise ValueError(
+                "this gate does not lower w_2 / N, as none on one qubit does, and the formulas of "
+                "the limit do not hold for it: dope a twirl of finite N"
+            )
+        rate = Fraction(int(moves.rate.p), int(moves.rate.q))
+        return replace(self, _decay=self._decay + rate * Fraction(float(density)))
+
+    def __repr__(self) -> str:
+        doping = f", doped to exp(-{float(self._decay):.6g}) f" * bool(self._decay)
+        return f"ThermodynamicLimit(bond_dim={self.bond_dim}, parity={self.parity}{doping})"
 
     @property
     def faf_deficit_density(self) -> float:
@@ -61,6 +86,11 @@ class ThermodynamicLimit:
 
     def entropy_density(self, fraction: float = 0.5) -> float:
         """The annealed Rényi-2 entropy per qubit, for a block that is a ``fraction`` of all."""
+        if self._decay:
+            raise ValueError(
+                "the entropy after doping has no closed form: take the page_curve() of "
+                "rt.twirl(rt.RandomMPS(N, bond_dim)).doped(gate, times) at a large N"
+            )
         x = fmpq(*smaller_side(fraction).as_integer_ratio())
         if x == 0:
             return 0.0
@@ -82,11 +112,15 @@ class ThermodynamicLimit:
     def _rounded(self, formula: Callable[[arb], arb], at_one: float) -> float:
         square = self.bond_dim**2
         f = fmpq(5, square + 1) if self.parity else fmpq(5 * square - 2, square * (2 * square + 1))
-        if f >= 1:
+        if f >= 1 and not self._decay:
             return at_one
-        bits = DEFAULT_BITS + 2 * square.bit_length()
-        (ball,) = settle(lambda: [formula(arb(f))], bits, 16 * bits)
-        return to_float(ball, "this limit", "a smaller bond_dim")
+        decay = fmpq(*self._decay.as_integer_ratio())
+        if decay > 1000:
+            raise FloatRangeError("so many gates bring this limit below float64: take fewer")
+        bits = DEFAULT_BITS + 2 * square.bit_length() + 3 * int(self._decay)
+        bits += decay.q.bit_length() if f >= 1 else 0
+        (ball,) = settle(lambda: [formula(arb(f).min(arb(1)) * arb(-decay).exp())], bits, 16 * bits)
+        return to_float(ball, "this limit", "a smaller bond_dim" + " or fewer gates" * bool(decay))
 
 
 def smaller_side(fraction: object) -> float:

@@ -15,7 +15,7 @@ from replica_tn.engines.transfer.two_copies import ensemble_weights, starting_bi
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
 from replica_tn.errors import TooLargeError, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, settle
-from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.numerics.scaled import Array, Scaled, jittered
 from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors, twirled_average
 from replica_tn.operators.purity import Purity, block_size
 from replica_tn.operators.quantifiers import FAF, FramePotential
@@ -63,15 +63,22 @@ class Moment(Average):
 
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi-k entropy of the first m = 0…N qubits, in bits."""
-        return np.abs([0.0, *self._log2_purities(), 0.0]) / (self.copies - 1)
+        whole = Purity(self.n_qubits, copies=self.copies)
+        last = 0.0 if self._source.is_pure else self.log2_expect(whole)
+        return np.abs([0.0, *self._log2_purities(), last]) / (self.copies - 1)
 
     def _log2_purities(self) -> list[float]:
         return [self.log2_expect(Purity(m, copies=self.copies)) for m in range(1, self.n_qubits)]
 
     def _average(self, operator: BoundaryOperator) -> arb:
         """By the network of the state's copies."""
-        if isinstance(operator, FramePotential):
-            return arb(1)
+        if isinstance(operator, FramePotential):  # (Tr ρ²)^k
+            two = replace(self, copies=2)
+            return (
+                arb(1)
+                if self._source.is_pure
+                else two._average(Purity(self.n_qubits)) ** self.copies
+            )
         layer, budget = self._source.layer(self.copies), memory_budget()
         advice = "Lower the bond dimension or the number of copies."
         tensors = site_tensors(operator, self.n_qubits)
@@ -90,6 +97,11 @@ class Moment(Average):
         return 1e-15 * self.n_qubits
 
     def _haar(self, parity: bool) -> Moment:
+        if not self._source.is_pure:
+            raise ValueError(
+                "a moment's deviation is only for pure states. The Haar values at the purity of a "
+                "mixed one are in rt.twirl(rho).as_dict()['haar']"
+            )
         return haar_moment(self.n_qubits, self.copies, parity)
 
 
@@ -144,14 +156,9 @@ def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:
 
 
 def _jittered(layer: InputLayer, tensors: Sequence[Array]) -> tuple[InputLayer, list[Array]]:
-    """Every entry moved by a few rounding errors, to show how deeply a contraction cancels."""
-    rng = np.random.default_rng(0)
-
-    def jitter(array: Array) -> Array:
-        return array * rng.normal(1, 1e-15, array.shape)
-
-    nodes = tuple(node._replace(array=jitter(node.array)) for node in layer.nodes)
-    return replace(layer, nodes=nodes), list(map(jitter, tensors))
+    arrays = jittered([*(node.array for node in layer.nodes), *tensors])
+    nodes = tuple(node._replace(array=a) for node, a in zip(layer.nodes, arrays, strict=False))
+    return replace(layer, nodes=nodes), arrays[len(nodes) :]
 
 
 def _to_ball(number: Scaled) -> acb:

@@ -20,6 +20,12 @@ from replica_tn.support.atomic import atomic_write, check_writable
 _STATE: dict[str, Any] = {"color": "#0b3d91", "marker": "o", "markersize": 4, "zorder": 3}
 _HAAR: dict[str, Any] = {"color": "#e69f00", "linestyle": "--"}
 _GAUSSIAN: dict[str, Any] = {"color": "#777777", "linestyle": ":", "label": "Gaussian"}
+_GAUSSIAN_POINTS: dict[str, Any] = {
+    **_GAUSSIAN,
+    "linestyle": "",
+    "marker": "s",
+    "fillstyle": "none",
+}
 _SMALLEST_SECTOR = 1e-8
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 
@@ -48,15 +54,17 @@ def plot_twirl(
     labels: tuple[str, str],
     copies: int,
     curves: Sequence[Array],
-    sectors: tuple[Array, Array] | None,
+    sectors: Sequence[Array] | None,
     errors: tuple[float, Array, Array] | None,
+    weights: tuple[Array, Array] | None,
 ) -> Figure:
     """The Page curves of a state, of Haar and of Gaussian states; and its and Haar's sectors.
 
-    ``errors`` are a tolerance, and the estimated errors of the state's curve and sectors.
+    ``errors`` are a tolerance, and the estimated errors of the state's curve and sectors. A mixed
+    state has the sectors of its Gaussian reference too, and log2 of the ``weights`` of both.
     """
     own, haar, gaussian = curves
-    n_panels = 1 + bool(sectors) + bool(errors)
+    n_panels = 1 + bool(sectors) + bool(weights) + bool(errors)
     figure = _Figure(figsize=(1 + 4 * n_panels, 3.4), layout="constrained")
     page = figure.add_subplot(1, n_panels, 1)
     page.plot(own, label=labels[0], markevery=max(1, (len(own) - 1) // 40), **_STATE)
@@ -68,12 +76,22 @@ def plot_twirl(
     page.legend(loc="lower center")
     if sectors:
         bars = errors[2] if errors else None
-        _draw_sectors(figure.add_subplot(1, n_panels, 2), sectors[0], bars, sectors[1], labels)
+        _draw_sectors(figure.add_subplot(1, n_panels, 2), labels, bars, *sectors)
+    if weights:
+        _draw_weights(figure.add_subplot(1, n_panels, 3), *weights)
     if errors:
         band = own - errors[1], own + errors[1]
         page.fill_between(range(len(own)), *band, color=_STATE["color"], alpha=0.2, linewidth=0)
         _draw_errors(figure.add_subplot(1, n_panels, n_panels), *errors[:2])
     return figure
+
+
+def _draw_weights(axes: Axes, own: Array, gaussian: Array) -> None:
+    axes.plot(own, linestyle="none", label="state", **_STATE)
+    axes.plot(gaussian, markersize=6, **_GAUSSIAN_POINTS)
+    axes.set(xlabel="degree $n$", ylabel=r"$\log_2 w_n$", title="Majorana weights")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(loc="lower center")
 
 
 def _draw_errors(axes: Axes, tolerance: float, errors: Array) -> None:
@@ -90,12 +108,17 @@ def _draw_errors(axes: Axes, tolerance: float, errors: Array) -> None:
 def plot_sampled(sectors: Array, errors: Array, haar: Array, haar_label: str) -> Figure:
     """Sampled sectors with their error bars."""
     figure = _Figure(figsize=(5, 3.4), layout="constrained")
-    _draw_sectors(figure.subplots(), sectors, errors, haar, ("state", haar_label))
+    _draw_sectors(figure.subplots(), ("state", haar_label), errors, sectors, haar)
     return figure
 
 
 def _draw_sectors(
-    axes: Axes, sectors: Array, errors: Array | None, haar: Array, labels: tuple[str, str]
+    axes: Axes,
+    labels: tuple[str, str],
+    errors: Array | None,
+    sectors: Array,
+    haar: Array,
+    gaussian: Array | None = None,
 ) -> None:
     offsets = np.arange(len(sectors)) - len(sectors) // 2
     shown, shown_haar = sectors > _SMALLEST_SECTOR, haar > _SMALLEST_SECTOR
@@ -104,7 +127,9 @@ def _draw_sectors(
     axes.plot(
         offsets[shown_haar], haar[shown_haar], marker="x", markersize=4, label=labels[1], **_HAAR
     )
-    axes.plot([0], [1], "s", markersize=8, fillstyle="none", color="#777777", label="Gaussian")
+    gaussian = 1.0 * (offsets == 0) if gaussian is None else gaussian
+    shown = gaussian > _SMALLEST_SECTOR
+    axes.plot(offsets[shown], gaussian[shown], markersize=8, **_GAUSSIAN_POINTS)
     axes.set(yscale="log", xlabel="sector $p - N$", ylabel="probability $q_p$", title="Sectors")
     axes.locator_params(axis="x", integer=True)
     axes.legend(loc="lower center")

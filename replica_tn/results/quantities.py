@@ -27,7 +27,7 @@ def estimated_cell(values: Mapping[str, float | None], key: str) -> str:
     """A quantity with its error, down to the error's second digit."""
     value, error = values[key], values[f"{key}_error"]
     if value is None or not error:
-        return number(value)
+        return cell(values, key)
     decimals = min(max(1 - math.floor(math.log10(error)), 0), 12)
     return f"{value:.{decimals}f} ± {error:.1e}"
 

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import asdict, dataclass
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from flint import arb
 
+from replica_tn.commutant.gates import Gate
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
-from replica_tn.commutant.weights import Alternative, FloatWeights
+from replica_tn.commutant.weights import FloatWeights
 from replica_tn.engines.ladder import ENDS, Ladder, Rung
 from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import checked_choice, checked_int, checked_positive
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.readers.limits import DamagedError
+from replica_tn.results.mixed import MixedTwirl
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.shown import Shown
 from replica_tn.results.three_copies import ThreeCopyTwirl
@@ -70,23 +72,40 @@ def _arguments(record: Record, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _pack_twirl(twirl: Twirl) -> Record:
+    """A reader of an older version would drop the errors, the gates, or take the state for pure."""
+    if doping := twirl._doping:
+        values, arrays, _ = _pack_twirl(doping.undoped)
+        rounds = [{"gate": _gate_text(gate), "times": times} for gate, times in doping.rounds]
+        return Record(values | {"doping": rounds}, arrays, version=3)
     values, weights = _fields(twirl, (*_SHARED, "max_degree")), twirl._source
-    arrays: dict[str, Array] = {}
+    parts: dict[str, Scaled] = {}
     if isinstance(weights, FloatWeights):
         parts = {"weights": weights.values, "round_off": weights.round_off}
-        parts |= {f"alternative{i}": a.weights.values for i, a in enumerate(weights.alternatives)}
-        for name, part in parts.items():
-            arrays |= {f"{name}_mantissa": part.mantissa, f"{name}_exponent": part.exponent}
+        for i, (_, other) in enumerate(weights.alternatives):
+            parts[f"alternative{i}"] = cast(FloatWeights, other).values
     elif isinstance(weights, TransferWeights):  # what has been computed so far, by precision
         known = list(weights.known.items())
         values["balls"] = {str(bits): [*map(_ball_text, balls)] for bits, balls in known}
-    if not twirl.ladder:
-        return Record(values, arrays)
-    values |= {"ladder": asdict(twirl.ladder), "factors": [a.factor for a in weights.alternatives]}
-    return Record(values, arrays, version=2)  # a reader of version 1 would drop the errors
+    if twirl.ladder:
+        factors = [factor for factor, _ in weights.alternatives]
+        values |= {"ladder": asdict(twirl.ladder), "factors": factors}
+    if isinstance(twirl, MixedTwirl):
+        gaussian, values["mixed"] = twirl._gaussian_weights, True
+        parts |= {"gaussian": gaussian.values, "gaussian_round_off": gaussian.round_off}
+    arrays = {
+        f"{name}_{key}": array for name, part in parts.items() for key, array in vars(part).items()
+    }
+    return Record(values, arrays, 3 if "mixed" in values else 2 if twirl.ladder else 1)
 
 
 def _unpack_twirl(record: Record) -> Twirl:
+    twirl = _unpack_undoped(record)
+    for step in record.values.get("doping", ()):
+        twirl = twirl.doped(_gate(**step["gate"]), checked_int("times", step["times"], 0))
+    return twirl
+
+
+def _unpack_undoped(record: Record) -> Twirl:
     arguments = _arguments(record, (*_SHARED, "max_degree"))
     n, facts = arguments["n_qubits"], arguments["_origin"].facts
     size = checked_int("max_degree", arguments["max_degree"], 0, 2 * n) + 1
@@ -95,23 +114,39 @@ def _unpack_twirl(record: Record) -> Twirl:
         exponent = record.array(f"{name}_exponent", size, "i")
         return Scaled(record.array(f"{name}_mantissa", size), exponent)
 
-    if arguments["method"] != "transfer":
-        floats = FloatWeights(n, scaled("weights"), scaled("round_off"))
-        if record.version == 1:
-            return Twirl(_source=floats, **arguments)
-        alternatives = tuple(
-            Alternative.of(checked_positive("a factor", factor), n, scaled(f"alternative{i}"))
+    if arguments["method"] == "transfer":
+        weights = ensemble_weights(RandomMPS(n, facts["bond_dim"], facts["parity"]), progress=None)
+        if isinstance(weights, TransferWeights):
+            for bits, texts in record.values["balls"].items():
+                weights.known[int(bits)] = [*map(_ball, texts)]
+        return Twirl(_source=weights, **arguments)
+    is_pure = not record.values.get("mixed")
+    floats = FloatWeights(n, scaled("weights"), scaled("round_off"), is_pure=is_pure)
+    if record.version == 2 or "ladder" in record.values:
+        floats = floats.with_alternatives(
+            (checked_positive("a factor", factor), scaled(f"alternative{i}"))
             for i, factor in enumerate(record.values["factors"])
         )
-        ladder = _ladder(**record.values["ladder"])
-        if not ladder.rungs or (arguments["error_bound"] and not alternatives):
+        arguments["ladder"] = ladder = _ladder(**record.values["ladder"])
+        if not ladder.rungs or (arguments["error_bound"] and not floats.alternatives):
             raise DamagedError("its ladder has no rungs, or no errors")
-        return Twirl(_source=replace(floats, alternatives=alternatives), ladder=ladder, **arguments)
-    weights = ensemble_weights(RandomMPS(n, facts["bond_dim"], facts["parity"]), progress=None)
-    if isinstance(weights, TransferWeights):
-        for bits, texts in record.values["balls"].items():
-            weights.known[int(bits)] = [*map(_ball, texts)]
-    return Twirl(_source=weights, **arguments)
+    if is_pure:
+        return Twirl(_source=floats, **arguments)
+    gaussian = FloatWeights(n, scaled("gaussian"), scaled("gaussian_round_off"), is_pure=False)
+    return MixedTwirl(_source=floats, _gaussian_weights=gaussian, **arguments)
+
+
+def _gate_text(gate: Gate) -> dict[str, Any]:
+    parts = {part: [f"{n:x}" for n in getattr(gate, part)] for part in ("real", "imag")}
+    return {"name": gate.name, "is_exact": gate.is_exact, **parts}
+
+
+def _gate(name: str, is_exact: bool, real: Sequence[str], imag: Sequence[str]) -> Gate:
+    parts = [tuple(int(text, 16) for text in part) for part in (real, imag)]
+    gate = Gate(str(name), parts[0], parts[1], bool(is_exact))
+    if not gate.is_unitary():
+        raise DamagedError("its gate is not unitary")
+    return gate
 
 
 def _ladder(tolerance: float, rungs: Sequence[Sequence[Any]], end: str) -> Ladder:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from flint import acb, arb
@@ -21,7 +21,7 @@ from replica_tn.engines.transfer.three_copies import (
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, power_of_two, precision, rounding_errors
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors
+from replica_tn.operators.base import BoundaryOperator, is_constant, real_average, site_tensors
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import IPR, FramePotential
 from replica_tn.results.average import check_operator, small_difference
@@ -86,6 +86,10 @@ class ThreeCopyTwirl(Twirled):
         with precision(DEFAULT_BITS):
             square = _squared_norm(self._against(parity)[1]) * power_of_two(-3 * self.n_qubits)
             return min(1.0, float((rank * square).abs_upper().sqrt() / 2))
+
+    def doped(self, gate: object, times: int = 1) -> NoReturn:
+        """Only a twirl of two copies can be doped."""
+        raise ValueError("doping is only for two copies: twirl with copies=2")
 
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi-3 entropy −½ log2 E[Tr ρ_m³] of the first m = 0…N qubits, in bits."""
@@ -159,8 +163,7 @@ class ThreeCopyTwirl(Twirled):
 
     def _traces(self, operator: BoundaryOperator, *states: Overlaps) -> list[arb]:
         """Tr[B · state] = 8^−N Σ (Tr[B Υ] / √M) conj(u)."""
-        # A user's operator may change between calls, so only the package's own are remembered.
-        find = _remembered_overlaps if type(operator) in (IPR, Purity) else _boundary_overlaps
+        find = _remembered_overlaps if is_constant(operator) else _boundary_overlaps
         boundary, exponent = find(operator, self.n_qubits)
         boundary, taken = strip_exponent(boundary)
         scale, moduli = power_of_two(exponent + taken - 3 * self.n_qubits), np.abs(boundary)

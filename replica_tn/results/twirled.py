@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,12 +61,38 @@ class Twirled(Average, Shown):
 
     def summary(self, reference: str | None = None) -> str:
         """The command line's table: the standard quantities, each beside its Haar value."""
-        n, values = self.n_qubits, self.as_dict(reference)
+        values = self.as_dict(reference)
+        return table(*self._grid(values), self._title, "\n".join(self._notes(values)))
+
+    def plot(self, reference: str | None = None) -> Figure:
+        """The Page curve and, for two copies, the sectors, beside the Gaussian and Haar ones."""
+        from replica_tn.results import plots  # matplotlib loads slowly
+
+        parity = self._has_parity(reference)
+        labels = self._origin.label, self._haar_title("parity" if parity else "haar")
+        curves = self.page_curve(), self._haar(parity).page_curve(), self._gaussian().page_curve()
+        more = self._drawn_sectors(parity), self._drawn_errors(), self._drawn_weights()
+        return plots.plot_twirl(labels, self.copies, curves, *more)
+
+    @property
+    def _title(self) -> str:
+        return self._origin.title
+
+    def _grid(self, values: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows of the table."""
         rows = [
             [name, self._cell(values, key), cell(values["haar"], key)]
             for key, name in QUANTITIES.items()
         ]
         title = "after the twirl" if self.copies == 2 else "three copies (third order)"
+        return [title, self._origin.label, self._haar_title(values["reference"])], rows
+
+    def _haar_title(self, reference: str) -> str:
+        return HAAR_TITLES[reference]
+
+    def _notes(self, values: dict[str, Any]) -> list[str]:
+        """The lines under the table."""
+        n = self.n_qubits
         notes = [f"Sizes count modes, two per electron site: the half chain is {n // 2} of {n}."]
         if "max_degree" in values:
             notes.append(f"A dash marks what needs weights beyond degree {values['max_degree']}.")
@@ -78,18 +106,7 @@ class Twirled(Average, Shown):
                 + " For their errors, use tolerance (--tolerance)."
                 * (self.copies == 2)
             )
-        header = [title, self._origin.label, HAAR_TITLES[values["reference"]]]
-        return table(header, rows, self._origin.title, "\n".join(notes))
-
-    def plot(self, reference: str | None = None) -> Figure:
-        """The Page curve and, for two copies, the sectors, beside the Gaussian and Haar ones."""
-        from replica_tn.results import plots  # matplotlib loads slowly
-
-        parity = self._has_parity(reference)
-        labels = self._origin.label, HAAR_TITLES["parity" if parity else "haar"]
-        curves = self.page_curve(), self._haar(parity).page_curve(), self._gaussian().page_curve()
-        sectors = self._drawn_sectors(parity)
-        return plots.plot_twirl(labels, self.copies, curves, sectors, self._drawn_errors())
+        return notes
 
     @property
     def _knows_errors(self) -> bool:
@@ -115,8 +132,12 @@ class Twirled(Average, Shown):
         """The highest degree, if the weights stop short."""
         return None
 
-    def _drawn_sectors(self, parity: bool) -> tuple[Array, Array] | None:
-        """Its sectors and the reference's, if it has any."""
+    def _drawn_sectors(self, parity: bool) -> list[Array] | None:
+        """Its sectors if it has any, the reference's, and those of a mixed Gaussian state."""
+        return None
+
+    def _drawn_weights(self) -> tuple[Array, Array] | None:
+        """log2 of its weights and of the Gaussian ones, if they are drawn."""
         return None
 
     def _drawn_errors(self) -> tuple[float, Array, Array] | None:
@@ -128,8 +149,12 @@ class Twirled(Average, Shown):
         values: Quantities = {}
         for name, operator in self._named_operators().items():
             values[f"log2_{name}"] = self.log2_expect(operator)
-            values[f"{name}_deviation"] = self.deviation(operator, reference)
+            values |= self._small(f"{name}_deviation", partial(self.deviation, operator, reference))
         return values
+
+    def _small(self, key: str, compute: Callable[[], float]) -> Quantities:
+        """A difference from the reference, under its key."""
+        return {key: compute()}
 
     def _named_operators(self) -> dict[str, BoundaryOperator]:
         return {

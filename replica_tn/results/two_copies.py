@@ -2,27 +2,39 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
+from typing import Any, Self, overload
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 from numpy.typing import NDArray
 
 from replica_tn.commutant import sectors
 from replica_tn.commutant.automaton import pairing_sign
-from replica_tn.commutant.weights import FloatWeights, GaussianWeights, Weights, haar_weights
+from replica_tn.commutant.doping import DopedWeights, Doper
+from replica_tn.commutant.gates import Gate
+from replica_tn.commutant.markov import chances
+from replica_tn.commutant.weights import (
+    GaussianWeights,
+    HaarWeights,
+    Weights,
+    haar_weights,
+)
 from replica_tn.engines.ladder import Ladder
-from replica_tn.errors import AccuracyWarning, TooLargeError, warn
+from replica_tn.errors import AccuracyWarning, FloatRangeError, TooLargeError, format_integer, warn
 from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
 from replica_tn.numerics.scaled import Array
-from replica_tn.operators.base import BoundaryOperator, twirled_average
+from replica_tn.operators.base import BoundaryOperator, is_constant, twirled_average
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
 from replica_tn.results.average import Average, small_difference
+from replica_tn.results.doping import Doping, checked_times, fitting_gate
 from replica_tn.results.quantities import QUANTITIES, Quantities
 from replica_tn.results.twirled import Twirled
 from replica_tn.sources.base import Origin
@@ -39,17 +51,24 @@ class _Capped(Weights):
     n_qubits: int
     source: Weights
     max_degree: int
+    is_pure: bool
 
     def up_to(self, degree: int) -> list[arb]:
         self.require(degree)
         return self.source.up_to(degree)
 
+    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        return self.source.evaluate(compute)
+
     def require(self, degree: int) -> None:
         if degree > self.max_degree:
-            raise ValueError(
-                f"this needs the weights up to degree {degree}, "
-                f"but the twirl was made with max_degree={self.max_degree}"
-            )
+            cause = f"the twirl was made with max_degree={self.max_degree}"
+            if isinstance(self.source, DopedWeights):
+                cause = (
+                    f"the gates have left them known only up to {self.max_degree}, since they "
+                    "bring higher degrees down: twirl with a higher max_degree, or without one"
+                )
+            raise ValueError(f"this needs the weights up to degree {degree}, but {cause}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,19 +97,24 @@ class Twirl(Twirled):
     error_bound: float = 0.0
     _origin: Origin = field(default_factory=Origin)
     ladder: Ladder | None = None
+    _doping: Doping[Twirl] | None = None
     copies: int = field(default=2, init=False)
+    _dopers: dict[Gate, Doper] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         details = [f"n_qubits={self.n_qubits}", f"method={self.method!r}"]
         if self._cut_at is not None:
             details.append(f"max_degree={self.max_degree}")
+        if self._doping:
+            rounds = (f"{format_integer(t)} x {gate.name}" for gate, t in self._doping.rounds)
+            details.append(f"doped={' + '.join(rounds)!r}")
         if self.ladder:
             last = self.ladder.rungs[-1]
             details.append(f"tolerance={self.ladder.tolerance:g}, error={last.error:.1e}")
             details.append(f"rungs={len(self.ladder.rungs)}, end={self.ladder.end!r}")
         elif self.error_bound:
             details.append(f"fidelity={self.fidelity:.12g}, error_bound={self.error_bound:.3g}")
-        return f"Twirl({', '.join(details)})"
+        return f"{type(self).__name__}({', '.join(details)})"
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -126,7 +150,7 @@ class Twirl(Twirled):
     @property
     def log2_sectors(self) -> NDArray[np.float64]:
         """log2 q_p of an ensemble, with −inf for a zero."""
-        if isinstance(self._source, FloatWeights):
+        if not self._source.is_certified:
             raise ValueError(
                 "these sectors are known to absolute accuracy only, so the small ones have no "
                 "reliable logarithm: use sectors"
@@ -145,8 +169,8 @@ class Twirl(Twirled):
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi-2 entropy −log2 E[Tr ρ_m²] of the first m = 0…N qubits, in bits.
 
-        It is symmetric about N/2 only with definite parity: the odd strings on the last qubits
-        carry a Jordan-Wigner string, and those on the first do not.
+        It is symmetric about N/2 only for a pure state of definite parity: the odd strings on the
+        last qubits carry a Jordan-Wigner string, and those on the first do not.
         """
         return np.array([float(entropy) for entropy in self._evaluate(self._entropies)])
 
@@ -154,7 +178,7 @@ class Twirl(Twirled):
         """The error of `deviation`: estimated with ``tolerance``, and else round-off."""
         self._require_known_errors()
         self.deviation(operator, reference)  # which refuses what has none
-        return self._deviation_error(operator, self._haar(self._has_parity(reference)))
+        return self._deviation_error(operator, self._has_parity(reference))
 
     def trace_distance(self, reference: str | None = None) -> float:
         """½ ‖twirled state − Haar moment‖₁ = ½ Σ_p |q_p − q_p^Haar|."""
@@ -165,10 +189,65 @@ class Twirl(Twirled):
         (ball,) = self._evaluate(lambda: [self._distance(haar)])
         return small_difference(ball, "the trace distance")
 
+    @overload
+    def doped(self, gate: object, times: int = ...) -> Self: ...
+    @overload
+    def doped(self, gate: object, times: Iterable[int]) -> list[Self]: ...
+    def doped(self, gate: object, times: int | Iterable[int] = 1) -> Self | list[Self]:
+        """The twirl after ``times`` rounds of a gate, each followed by a fresh Gaussian layer.
+
+        After a gate that breaks the parity, the default reference is ``"haar"``.
+
+        Args:
+            gate: a name such as ``"CZ"``, ``"SWAP"`` or ``"H"``, or a unitary matrix on one to four
+                qubits, with the first as its most significant bit. It acts on the last qubits of
+                the chain. Only a gate that breaks the parity would give another result elsewhere.
+            times: a count, or several, which give a list. Either way, the twirls of one gate share
+                their work.
+        """
+        found, counts = fitting_gate(gate, self.n_qubits), checked_times(times)
+        if isinstance(counts, int):
+            return self._doped(found, counts)
+        return [self._doped(found, count) for count in counts]
+
+    def _doped(self, gate: Gate, times: int) -> Self:
+        twirl = replace(self, _doping=(self._doping or Doping(self)).then(gate, times))
+        moves, source = chances(gate), self._source
+        if not times or moves.is_gaussian:
+            return twirl
+        if isinstance(source, DopedWeights) and source.doper.gate == gate:
+            source = DopedWeights(source.doper, source.times + times)
+        else:
+            source = DopedWeights(self._dopers.setdefault(gate, Doper(source, gate)), times)
+        degree = moves.known(self.max_degree, times, self.n_qubits)
+        reference = self.reference if moves.keeps_parity else "haar"
+        return replace(twirl, _source=source, max_degree=degree, reference=reference)
+
+    def as_dict(self, reference: str | None = None) -> dict[str, Any]:
+        """The command line's JSON. A quantity that this twirl cannot give is None."""
+        return super().as_dict(reference) | (
+            {"doping": self._doping.values()} if self._doping else {}
+        )
+
+    @property
+    def _title(self) -> str:
+        return "\n".join([super()._title, *(self._doping.lines() if self._doping else ())])
+
+    def _notes(self, values: dict[str, Any]) -> list[str]:
+        notes = super()._notes(values)
+        if self._doping and self._doping.undoped.reference != self.reference:
+            notes.append("With the parity broken, the default reference is Haar without parity.")
+        if self._doping and self.ladder:
+            notes.append("The ladder is that before the gates. The table's errors are after them.")
+        return notes
+
     def _entropies(self) -> list[arb]:
         return [-log2(purity) for purity in block_purities(self._capped)]
 
     def _distance(self, other: Twirl) -> arb:
+        if isinstance(self._source, DopedWeights) and self._source.is_certified:
+            pairs = zip(self._source.sectors(), other._source.sectors(), strict=True)
+            return sum((abs(own - haar) for own, haar in pairs), arb(0)) / 2
         degree = 2 * self.n_qubits
         return sectors.trace_distance(self._source.up_to(degree), other._source.up_to(degree))
 
@@ -193,24 +272,30 @@ class Twirl(Twirled):
     def _page_curve_error(self) -> Array:
         return self._spread(Twirl._entropies)
 
-    def _deviation_error(self, operator: BoundaryOperator, haar: Twirl) -> float:
-        if self._equals(haar):
+    def _deviation_error(self, operator: BoundaryOperator, parity: bool) -> float:
+        if self._equals(self._haar(parity)):
             return 0.0
-        return self._error(lambda twirl: twirl._average(operator) / haar._average(operator) - 1)
+        return self._error(
+            lambda tw: tw._average(operator) / tw._haar(parity)._average(operator) - 1
+        )
 
     def _errors(self, found: Quantities, reference: str) -> Quantities:
-        known = {key: value for key, value in found.items() if value is not None}
-        if not isinstance(self._source, FloatWeights):  # certified, and dear to compute again
+        known = {
+            key: value for key, value in found.items() if value is not None and key in QUANTITIES
+        }
+        if self._source.is_certified:  # and dear to compute again
             return {f"{key}_error": math.ulp(value) * bool(value) for key, value in known.items()}
-        haar = self._haar(reference == "parity")
+        parity = reference == "parity"
         errors: dict[str, Callable[[], float]] = {
             "faf": partial(self._error, lambda twirl: twirl._average(FAF())),
             "half_chain_entropy": partial(self._log2_error, Purity(self.n_qubits // 2)),
-            "trace_distance": partial(self._error, lambda twirl: twirl._distance(haar)),
+            "trace_distance": partial(
+                self._error, lambda twirl: twirl._distance(twirl._haar(parity))
+            ),
         }
         for name, operator in self._named_operators().items():
             errors[f"log2_{name}"] = partial(self._log2_error, operator)
-            errors[f"{name}_deviation"] = partial(self._deviation_error, operator, haar)
+            errors[f"{name}_deviation"] = partial(self._deviation_error, operator, parity)
         return {f"{key}_error": errors[key]() for key in known}
 
     def _drawn_errors(self) -> tuple[float, Array, Array] | None:
@@ -225,12 +310,22 @@ class Twirl(Twirled):
     def _quantities(self, reference: str) -> Quantities:
         values: Quantities = dict.fromkeys(QUANTITIES)
         if self._cut_at is None:  # first, so that the rest reuses its weights
-            values |= self._moments(reference) | {"trace_distance": self.trace_distance(reference)}
+            values |= self._moments(reference)
+            values |= self._small("trace_distance", lambda: self.trace_distance(reference))
         if self.max_degree >= self.n_qubits // 2 * 2:
             values["half_chain_entropy"] = 0.0 - self.log2_expect(Purity(self.n_qubits // 2))
         if self.max_degree >= 2:
             values["faf"] = max(self.expect(FAF()), 0.0)
         return values
+
+    def _small(self, key: str, compute: Callable[[], float]) -> Quantities:
+        """After many gates a deviation is below float64, which is no reason to lose the table."""
+        try:
+            return super()._small(key, compute)
+        except FloatRangeError:
+            if not self._source.decay_bits > 64:
+                raise
+            return {key: None, f"{key}_bound": sys.float_info.min}
 
     def _haar_quantities(self, parity: bool) -> Quantities:
         return haar_quantities(self.n_qubits, parity, self.max_degree)
@@ -238,16 +333,16 @@ class Twirl(Twirled):
     def _gaussian(self) -> Twirl:
         return closed_form(GaussianWeights(self.n_qubits))
 
-    def _drawn_sectors(self, parity: bool) -> tuple[Array, Array]:
-        return float_sectors(self._source), float_sectors(haar_weights(self.n_qubits, parity))
+    def _drawn_sectors(self, parity: bool) -> list[Array]:
+        return [float_sectors(self._source), float_sectors(self._haar(parity)._source)]
 
     @property
     def _capped(self) -> _Capped:
-        return _Capped(self.n_qubits, self._source, self.max_degree)
+        return _Capped(self.n_qubits, self._source, self.max_degree, self._source.is_pure)
 
     def _all_weights(self) -> list[arb]:
         weights = self._source.up_to(self.max_degree)
-        if isinstance(self._source, FloatWeights):
+        if not self._source.is_certified:
             _warn_of_lost_digits(weights)
         return weights
 
@@ -265,6 +360,8 @@ class Twirl(Twirled):
         return np.where(zero, -np.inf, [float(ball) for ball in logs])
 
     def _average(self, operator: BoundaryOperator) -> arb:
+        if isinstance(self._source, HaarWeights) and self._cut_at is None and is_constant(operator):
+            return _haar_average(operator, self._source, ctx.prec)
         return twirled_average(operator, self._capped)
 
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
@@ -275,6 +372,12 @@ class Twirl(Twirled):
 
     def _equals(self, haar: Average) -> bool:
         return isinstance(haar, Twirl) and self._source == haar._source
+
+
+@functools.lru_cache(maxsize=32)
+def _haar_average(operator: BoundaryOperator, haar: HaarWeights, bits: int) -> arb:
+    """Every point of a curve is compared with it."""
+    return twirled_average(operator, haar)
 
 
 def closed_form(weights: Weights) -> Twirl:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
-from replica_tn.numerics.scaled import Scaled
+from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.layer import InputLayer
 from replica_tn.states.canonical import CanonicalMPS
 
@@ -46,6 +46,9 @@ class Source(ABC):
     is_averaged: ClassVar[bool] = False
     """Whether it is an ensemble, whose copies are no product of one state's."""
 
+    is_pure: ClassVar[bool] = True
+    """Whether it is a pure state, or an ensemble of such."""
+
     @property
     @abstractmethod
     def n_qubits(self) -> int: ...
@@ -74,3 +77,13 @@ class Source(ABC):
     def last_weight(self) -> LastWeight | None:
         """w_2N, if it is known without a network."""
         return None
+
+    @property
+    def log2_purity(self) -> float | None:
+        """log2 Tr ρ², if it is known without the weights. They add up to 2^N Tr ρ²."""
+        return 0.0
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix of a single state."""
+        raise NotImplementedError

@@ -10,11 +10,13 @@ from replica_tn.readers.objects import canonical_state
 from replica_tn.readers.quimb_networks import is_quimb
 from replica_tn.sources.base import Source
 from replica_tn.sources.ensemble import EnsembleSource
+from replica_tn.sources.mixed import MixedState, mixed_source
 from replica_tn.sources.mps import MPSSource
 from replica_tn.sources.network import network_source
 
 _KINDS: tuple[tuple[Callable[[object], bool], Callable[[Any], Source]], ...] = (
     (lambda obj: isinstance(obj, RandomMPS), EnsembleSource),
+    (lambda obj: isinstance(obj, MixedState), mixed_source),
     (is_quimb, network_source),
 )
 

@@ -8,7 +8,8 @@
     bra, copy 0   ──●──●──●──      every tensor also has the tag I0, I1, … of its site
     bra, copy 1   ──●──●──●──
 
-For the random MPS, the averaged MPO stands in for all copies.
+For the random MPS, the averaged MPO stands in for all copies. For a mixed state, its MPO stands in
+for a ket and its bra.
 """
 
 from __future__ import annotations
@@ -48,12 +49,26 @@ class InputLayer:
         return cls(tuple(nodes), len(tensors), copies, is_chain=True, is_averaged=True)
 
     @classmethod
+    def of_density(cls, tensors: Sequence[Array], copies: int) -> InputLayer:
+        """The MPO of a mixed state, once for each copy."""
+        nodes = [
+            node._replace(
+                indices=tuple(f"{index.partition('.')[0]}.{copy}" for index in node.indices),
+                tags=(*node.tags, f"COPY{copy}"),
+            )
+            for node in _chain_nodes(tensors, 1, "m", "kb", "INPUT")
+            for copy in range(copies)
+        ]
+        return cls(tuple(nodes), len(tensors), copies, is_chain=True)
+
+    @classmethod
     def of_state(cls, state: StateNetwork, copies: int, is_chain: bool) -> InputLayer:
-        """A ket and a bra for each copy."""
+        """A ket and a bra for each copy. An open index that is not physical is traced out."""
         # Names are numbered in order of appearance, so that equal shapes give equal networks.
         names = {index: f"{{side}}{site}" for site, index in enumerate(state.physical)}
+        outer = set(state.network.outer_inds())
         for index in (index for tensor in state.network for index in tensor.inds):
-            names.setdefault(index, f"{{side}}v{len(names)}")
+            names.setdefault(index, ("a" if index in outer else "{side}v") + str(len(names)))
         nodes = [
             Node(
                 tensor.data if side == "k" else tensor.data.conj(),

@@ -18,6 +18,7 @@ from itertools import product
 
 import numpy as np
 
+from replica_tn.numerics.paulis import Z
 from replica_tn.numerics.scaled import Array, Scaled, ldexp
 from replica_tn.states.blocks import Environment, Site, Transfer, dense_tensors, mirrored
 from replica_tn.states.charges import Symmetry, find_blocks
@@ -29,8 +30,6 @@ from replica_tn.support.threads import own_threads
 
 SYMMETRY_TOLERANCE = 1e-12
 """A symmetry is used if imposing it moves the normalised state by less than this."""
-
-_Z = np.diag([1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,28 +79,34 @@ class CanonicalMPS:
 
     def parity(self) -> float:
         """⟨Z…Z⟩."""
-        parity = self.scaled_parity
-        return float(ldexp(parity.mantissa, parity.exponent).item())
+        return float(self.scaled_parity.floats()[0])
 
     @cached_property
     def scaled_parity(self) -> Scaled:
         """⟨Z…Z⟩ with its exponent, since it can fall exponentially with N."""
         if self.has_parity:
             return Scaled.of(np.array([self.sectors[0][0] - self.sectors[0][1]], float))
-        exponent = 0
-        for environment, shift in parity_strings(mirrored(self.sites)):  # noqa: B007
-            if shift < -49:  # this site cancels it to round-off
-                return Scaled.of(np.zeros(1))
-            exponent += shift
-        (value,) = environment.values()
-        return Scaled.of(value.real.reshape(1), exponent)
+        return string_average(self.sites, [Z] * self.n_qubits)
 
 
-def parity_strings(sites: Sequence[Site]) -> Iterator[tuple[Environment, int]]:
-    """The environment of Z…Z after each site, and the power of two that it shed there."""
+def string_average(sites: Sequence[Site], string: Sequence[Array]) -> Scaled:
+    """The average of a string of I and Z, in a normalised state."""
+    exponent = 0
+    for environment, shift in string_environments(mirrored(sites), string[::-1]):  # noqa: B007
+        if shift < -49:  # this site cancels it to round-off
+            return Scaled.of(np.zeros(1))
+        exponent += shift
+    (value,) = environment.values()
+    return Scaled.of(value.real.reshape(1), exponent)
+
+
+def string_environments(
+    sites: Sequence[Site], string: Sequence[Array]
+) -> Iterator[tuple[Environment, int]]:
+    """The environment of a string after each site, and the power of two that it shed there."""
     environment = {(sites[0][0].left,) * 2: np.ones((1, 1))}
-    for site in sites:
-        environment = Transfer(site, site)(environment, _Z)
+    for site, pauli in zip(sites, string, strict=True):
+        environment = Transfer(site, site)(environment, pauli)
         shift = math.frexp(max(np.abs(part).max() for part in environment.values()))[1]
         environment = {key: ldexp(part, -shift) for key, part in environment.items()}
         yield environment, shift

@@ -28,6 +28,22 @@ class Cell(Chain):
     """The unit cell of an infinite MPS. Its last bond is its first, and its norm has no meaning."""
 
 
+class Mixed(Chain):
+    """A mixed state as it has been read, and not yet checked. Its norm is not needed."""
+
+
+class DenseOperator(Mixed):
+    """Its one tensor is the matrix, with site 0 as the most significant bit."""
+
+
+class OperatorChain(Mixed):
+    """An MPO as a chain of 2N qubits: the row bit of each site, and then its column bit."""
+
+
+class PurifiedChain(Mixed):
+    """A purification as a chain of 2N qubits: each physical one, and then its ancilla."""
+
+
 def numeric(array: object, where: str) -> Array:
     """``array`` in double precision, if it holds finite numbers that are not all zero."""
     try:

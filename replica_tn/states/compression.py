@@ -19,12 +19,13 @@ _MOST_ASYMMETRY = 3e-3  # as a norm
 
 
 @own_threads()
-def truncate(state: CanonicalMPS, max_bond: int) -> tuple[CanonicalMPS, float]:
+def truncate(state: CanonicalMPS, max_bond: int | Array) -> tuple[CanonicalMPS, float]:
     """Keep the ``max_bond`` largest Schmidt values at each bond, and the state's symmetries.
 
-    Returns the new state and its fidelity |⟨old|new⟩|².
+    ``max_bond`` is one limit, or one for each of the N + 1 bonds. Returns the new state and its
+    fidelity |⟨old|new⟩|².
     """
-    if state.bond_dim <= max_bond:
+    if np.all(np.array([*map(sum, state.sectors)]) <= max_bond):
         return state, 1.0
     return truncate_isometries(state, left_isometries(state.sites)[0], max_bond)
 
@@ -33,7 +34,7 @@ def truncate(state: CanonicalMPS, max_bond: int) -> tuple[CanonicalMPS, float]:
 def truncate_isometries(
     state: CanonicalMPS, isometries: Sequence[Site], max_bond: int | Array
 ) -> tuple[CanonicalMPS, float]:
-    """`truncate`, given the state's left isometries, and with a limit for each bond if wanted."""
+    """`truncate`, given the state's left isometries."""
     parity = state.has_parity
     found = schmidt_sweep(isometries, parity, state.is_real, parity, np.inf, max_bond)
     assert found is not None
@@ -66,9 +67,11 @@ def _rounded_down(fidelity: float, n_qubits: int) -> float:
     return float(min(fidelity, 1.0) * (1 - 4e-16 * n_qubits))
 
 
-def blank_truncation(state: CanonicalMPS, max_bond: int) -> CanonicalMPS:
+def blank_truncation(state: CanonicalMPS, max_bond: int | Array) -> CanonicalMPS:
     """No state, but blocks of about the shapes that `truncate` gives: enough for a price."""
-    spectra = tuple(largest_values(bond, max_bond) for bond in state.spectra)
+    spectra = tuple(
+        map(largest_values, state.spectra, np.broadcast_to(max_bond, state.n_qubits + 1))
+    )
     sites = (
         [b._replace(matrix=b.matrix[: len(left[b.left]), : len(right[b.right])]) for b in site]
         for site, (left, right) in zip(state.sites, pairwise(spectra), strict=True)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from replica_tn.numerics.paulis import IDENTITY, LOWER, Z
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Environment, Site, Transfer, bond_dims, mirrored, overlaps
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
@@ -30,8 +31,6 @@ _MOST_GROWTH = 1e3  # by how much the terms on a site may exceed the norm that t
 _SEARCH_QUBITS = 50  # on fewer, dense strings cost less than the canonical form
 _SEARCH_COST = 3000, 12  # what a search must save, in blocks: at least, and on each site
 _PROBED_QUBITS = 6
-_LOWER = np.array([[0.0, 0.0], [1.0, 0.0]])  # a
-_Z = np.diag([1.0, -1.0])
 
 
 class _Strings(NamedTuple):
@@ -57,6 +56,17 @@ def covariance(state: Sequence[Array] | CanonicalMPS) -> NDArray[np.float64]:
     return covariance(state.tensors)
 
 
+def purified_covariance(state: CanonicalMPS) -> NDArray[np.float64]:
+    """M of the even qubits. The odd ones are ancillas, and carry no Jordan-Wigner string."""
+    require_memory(covariance_bytes(state.sites), "the covariance matrix", "Compress the state.")
+    return _from_environments(state.sites, state.symmetry, *_both_ends(state), stride=2)
+
+
+def _both_ends(state: CanonicalMPS) -> tuple[list[Environment], list[Environment]]:
+    from_right = mirrored(state.sites)
+    return overlaps(state.sites, state.sites), overlaps(from_right, from_right)
+
+
 def _from_blocks(sites: Sequence[Site], symmetry: Symmetry) -> NDArray[np.float64]:
     require_memory(covariance_bytes(sites), "the covariance matrix", "Compress the state first.")
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
@@ -70,8 +80,7 @@ def _from_blocks(sites: Sequence[Site], symmetry: Symmetry) -> NDArray[np.float6
     rights = overlaps(mirrored(sites), mirrored(sites))
     if not symmetry.n_charges and _is_worth_a_search(sites, rights):
         state = canonical_form(sites, symmetry)
-        ends = (overlaps(chain, chain) for chain in (state.sites, mirrored(state.sites)))
-        return _from_environments(state.sites, state.symmetry, *ends)
+        return _from_environments(state.sites, state.symmetry, *_both_ends(state))
     lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
     return _from_environments(sites, symmetry, lefts, rights)
 
@@ -103,12 +112,17 @@ def _from_environments(
     symmetry: Symmetry,
     lefts: Sequence[Environment],
     rights: Sequence[Environment],
+    stride: int = 1,
 ) -> NDArray[np.float64]:
-    """``lefts[j]`` and ``rights[j]`` are the normalised state's environments of j sites."""
+    """``lefts[j]`` and ``rights[j]`` are the normalised state's environments of j sites.
+
+    Only every ``stride``-th qubit is a mode.
+    """
     n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
+    codes = [None if j % stride else code for j, code in enumerate(symmetry.codes)]
     sweeps = (
-        _half(sites[:cut], symmetry.codes, lefts, rights[::-1]),
-        _half(from_right[: n - cut], symmetry.codes[::-1], rights, lefts[::-1]),
+        _half(sites[:cut], codes, lefts, rights[::-1]),
+        _half(from_right[: n - cut], codes[::-1], rights, lefts[::-1]),
     )
     halves = [next(sweep) for sweep in sweeps]
     with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
@@ -131,7 +145,7 @@ def _from_environments(
         # −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i.
         upper[:, 0, :, column], upper[:, 1, :, column] = 2 * values.imag, 2 * values.real
     upper[np.arange(n), 0, np.arange(n), 1] = left_z + right_z[::-1]
-    matrix = upper.reshape(2 * n, 2 * n)
+    matrix = upper[::stride, :, ::stride].reshape(2 * n // stride, -1)
     return matrix - matrix.T
 
 
@@ -153,6 +167,11 @@ def _environments_in_a_good_gauge(
     return [{key: part / norm for key, part in left.items()} for left in lefts], rights
 
 
+def spectrum_of(matrix: Array) -> NDArray[np.float64]:
+    """The ν_k of a covariance matrix. Each is a singular value twice."""
+    return np.asarray(np.minimum(np.linalg.svd(matrix, compute_uv=False)[::2], 1), float)
+
+
 def antiflatness(matrix: Array, order: int = 1) -> float:
     """N − Tr[(MᵀM)^k] / 2, for k = ``order``."""
     if order == 1:
@@ -164,13 +183,14 @@ def antiflatness(matrix: Array, order: int = 1) -> float:
 
 def _half(
     sites: Sequence[Site],
-    codes: Sequence[int],
+    codes: Sequence[int | None],
     behind: Sequence[Environment],
     ahead: Sequence[Environment],
 ) -> Iterator[tuple[Array, list[float], list[_Strings]]]:
     """After each site: the pairs so far, their ⟨Z⟩, and the strings a_i Z…Z that run on.
 
-    ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j.
+    ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j. An ancilla
+    has the code None.
     """
     pairs = np.zeros((2, len(sites), len(sites)), complex)
     magnetisation: list[float] = []
@@ -179,14 +199,17 @@ def _half(
     for j, site in enumerate(sites):
         (mirror,) = mirrored([site])
         across, back = Transfer(site, site), Transfer(mirror, mirror)
-        _close(strings, _stacked(back(ahead[j + 1], _LOWER)), pairs, [j])
-        z = across(behind[j], _Z)
+        z, code = across(behind[j], Z), codes[j]
         magnetisation.append(
             sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
         )
+        if code is not None:
+            _close(strings, _stacked(back(ahead[j + 1], LOWER)), pairs, [j])
+        string = IDENTITY if code is None else Z
         for position, batch in enumerate(strings):
-            strings[position] = batch._replace(stack=across(batch.stack, _Z))
-        _add(strings, _Strings(codes[j], [j], _stacked(across(behind[j], _LOWER))))
+            strings[position] = batch._replace(stack=across(batch.stack, string))
+        if code is not None:
+            _add(strings, _Strings(code, [j], _stacked(across(behind[j], LOWER))))
         yield pairs, magnetisation, strings
 
 

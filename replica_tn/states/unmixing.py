@@ -12,10 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from replica_tn.numerics.paulis import Z
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Site, places
-
-_Z = np.diag([1.0, -1.0])
 
 
 def unmixed(
@@ -27,7 +26,7 @@ def unmixed(
         return tuple(sites)
     kick = np.array([[0.6, 1.0], [1.0, -0.6]]) / (len(sites) + 4)
     # The odd parts cancel in the sum. Within a sector of definite parity there are none.
-    factors = [np.eye(2) + kick] + ([] if has_parity else [np.eye(2) + _Z @ kick @ _Z, _Z])
+    factors = [np.eye(2) + kick] + ([] if has_parity else [np.eye(2) + Z @ kick @ Z, Z])
     strings = [np.ones((1, 1))] * len(factors)
     bonds = [places({p: len(values) for p, values in bond.items()}) for bond in spectra]
     result = [[b._replace(matrix=b.matrix.copy()) for b in site] for site in sites]

@@ -15,7 +15,6 @@ from typing import Any
 import cotengra as ctg
 import numpy as np
 
-from replica_tn.commutant.automaton import REAL_PAULIS
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps, cyclic_weights
 from replica_tn.commutant.triples import Simplex, triple_moves
 from replica_tn.engines.accuracy import checked_sum_rule
@@ -24,6 +23,7 @@ from replica_tn.engines.network.contract import contract, layer_of, priced, squa
 from replica_tn.engines.network.trees import Shape
 from replica_tn.engines.transfer.three_copies import haar_overlaps
 from replica_tn.errors import TooLargeError
+from replica_tn.numerics.paulis import REAL_PAULIS
 from replica_tn.numerics.scaled import Array
 from replica_tn.sources.base import NoMPSError
 from replica_tn.sources.layer import InputLayer, Node

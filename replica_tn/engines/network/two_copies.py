@@ -10,11 +10,12 @@ from typing import Any
 import cotengra as ctg
 import numpy as np
 
-from replica_tn.commutant.automaton import PAULI_PAIRS, PAULIS
+from replica_tn.commutant.automaton import PAULI_PAIRS
 from replica_tn.commutant.pairing import COUNTER, counting_shapes, counting_tensors, table_bytes
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.engines.hot import contraction_terms
 from replica_tn.engines.network.contract import (
     check_trace,
     contract,
@@ -25,6 +26,7 @@ from replica_tn.engines.network.contract import (
     trace_with,
 )
 from replica_tn.engines.network.trees import Shape
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import LastWeight, Source
 from replica_tn.sources.layer import InputLayer
@@ -43,10 +45,12 @@ def _price(request: Request) -> Job[Weights]:
 
     def run(progress: bool | None, executor: Any) -> Weights:
         raw = network.weights(tree, progress, executor)
+        if not source.is_pure:
+            return float_weights(source, raw, contraction_terms(source, raw), None)
         if not source.is_chain:
             check_trace(raw, squared_norm(source.layer(1), budget), 2)
         return float_weights(
-            source.n_qubits, raw, raw, lambda: source.last_weight() or _last_weight(source, budget)
+            source, raw, raw, lambda: source.last_weight() or _last_weight(source, budget)
         )
 
     return Job(plan, run)

@@ -1,6 +1,7 @@
 """The tables that take the environments across one site.
 
 A site is one qubit, or two if the bond between them is large, as it is within an electron.
+With the ancillas of a purification it is up to four.
 """
 
 from __future__ import annotations
@@ -30,6 +31,7 @@ class Legs(NamedTuple):
     before: Array  # [sector]: the size of a leg
     after: Array
     n_terms: Array  # [shift]: the multiplications of a line that one tile takes
+    row_sizes: Array  # [shift]: the lines of a widened row
     places: Array  # [swapped, term, pair of the other bond]: its first line in a widened row
 
 
@@ -51,14 +53,17 @@ class Crossing:
 
     opening: Widening
     closing: Widening
+    is_mode: tuple[bool, ...]  # of its qubits from the left. The others are ancillas
     rightwards: bool
 
     @classmethod
-    def leftwards(cls, left: Bond, codes: tuple[int, ...], right: Bond) -> Crossing:
+    def leftwards(
+        cls, left: Bond, codes: tuple[int, ...], is_mode: tuple[bool, ...], right: Bond
+    ) -> Crossing:
         """A fermion on the site's qubit j adds ``codes[j]`` to the charge."""
         steps = tuple(map(sum, itertools.product(*((0, code) for code in codes))))
         back = tuple(-step for step in steps)
-        return cls(Widening(right, left, steps), Widening(left, right, back), False)
+        return cls(Widening(right, left, steps), Widening(left, right, back), is_mode, False)
 
     @property
     def old(self) -> Bond:
@@ -70,16 +75,16 @@ class Crossing:
 
     @property
     def n_qubits(self) -> int:
-        return len(self.opening.steps).bit_length() - 1
+        return len(self.is_mode)
 
     @cached_property
     def reverse(self) -> Crossing:
         """The same site, from the other side."""
-        return Crossing(self.closing, self.opening, not self.rightwards)
+        return Crossing(self.closing, self.opening, self.is_mode, not self.rightwards)
 
     @property
     def paulis(self) -> Paulis:
-        return paulis(self.n_qubits, self.rightwards)
+        return paulis(self.is_mode, self.rightwards)
 
     @cached_property
     def links(self) -> Links:
@@ -125,13 +130,14 @@ def _blank_legs(crossing: Crossing) -> tuple[Legs, Legs]:
     closes = closing.indices()[crossing.new.sectors]
     closes += np.arange(new.sum())[:, None] * len(opening.steps) * old.sum()
 
-    def legs(bond: Bond, matrix: Array, before: Array, after: Array, places: Array) -> Legs:
-        first_rows, n_terms = np.cumsum(after) - after, bond.n_terms(before, after)
-        return Legs(matrix, matrix, first_rows, before, after, n_terms.astype(np.int64), places)
+    def legs(side: Widening, matrix: Array, before: Array, after: Array, places: Array) -> Legs:
+        first_rows, n_terms = np.cumsum(after) - after, side.own.n_terms(before, after)
+        by_shift = n_terms.astype(np.int64), side.row_sizes
+        return Legs(matrix, matrix, first_rows, before, after, *by_shift, places)
 
     return (
-        legs(crossing.old, opens, old, wide, opening.places((s, a, t, b), (t, b, s, a))),
-        legs(crossing.new, closes, closing.sizes, new, closing.places((t, c, s, d), (t, d, s, c))),
+        legs(opening, opens, old, wide, opening.places((s, a, t, b), (t, b, s, a))),
+        legs(closing, closes, closing.sizes, new, closing.places((t, c, s, d), (t, d, s, c))),
     )
 
 

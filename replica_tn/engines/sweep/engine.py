@@ -7,19 +7,25 @@ from dataclasses import replace
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.engines.hot import contraction_terms
 from replica_tn.engines.sweep.halves import Sweep
+from replica_tn.sources.mps import MPSSource
+from replica_tn.sources.network import NetworkSource
 
 
 def _takes(request: Request) -> bool:
-    return request.method != "network" and not request.source.is_averaged
+    return request.method != "network" and isinstance(request.source, MPSSource | NetworkSource)
 
 
 def _price(request: Request) -> Job[Weights]:
     source = request.as_mps()
-    sweep = Sweep.plan(source.state, request.max_degree, request.budget)
+    sweep = Sweep.plan(source.state, request.max_degree, request.budget, source.stride)
 
     def run(progress: bool | None, _: object) -> Weights:
-        return float_weights(source.n_qubits, *sweep.run(progress), source.last_weight)
+        raw, terms = sweep.run(progress)
+        if not source.is_pure:
+            terms += contraction_terms(source, raw)
+        return float_weights(source, raw, terms, source.last_weight)
 
     return Job(replace(request, source=source).plan("sweep", sweep.flops, sweep.peak_memory), run)
 

@@ -38,9 +38,9 @@ class Sweep:
     n_threads: int
 
     @classmethod
-    def plan(cls, state: CanonicalMPS, max_degree: int, budget: int) -> Sweep:
+    def plan(cls, state: CanonicalMPS, max_degree: int, budget: int, stride: int = 1) -> Sweep:
         """Choose the quickest route, and the most threads that fit in the budget."""
-        left, right, cut = route(state, max_degree)
+        left, right, cut = route(state, max_degree, stride)
         alone = cls(state, (left, right), cut, max_degree, 1)
         if alone.flops < _WORTH_THREADS:
             return alone
@@ -115,11 +115,11 @@ class _Run:
     def next_tasks(self, n_tasks: int) -> list[Callable[..., None]]:
         """Tasks that together cross the next site. Each takes a work space and the stop flag."""
         crossing, n_passed, n_counts, *_ = self.steps.pop()
-        slots, exponents, _ = self.environments
-        if crossing.old.n_kinds == 2:
-            for count in range(n_passed + 1, min(n_counts, 2 * n_passed + 1)):
+        slots, exponents, n_modes = self.environments
+        if crossing.old.has_mirror:
+            for count in range(n_modes + 1, min(n_counts, 2 * n_modes + 1)):
                 mirror(self.environments, crossing.old, count)
-        self.environments = Environments(slots, exponents, n_passed + crossing.n_qubits)
+        self.environments = Environments(slots, exponents, n_modes + sum(crossing.is_mode))
         site, old_exponents = crossing.site(self.tensors, n_passed), exponents.copy()
         edges = np.linspace(0, n_counts, min(n_tasks, n_counts) + 1).round().astype(int).tolist()
         tasks: list[Callable[..., None]] = []

@@ -17,16 +17,16 @@ _CHUNK = 2**17  # entries of the left environments that are weighted at a time
 
 
 class Environments(NamedTuple):
-    """``slots[k] · 2^exponents[k]`` after ``n_sites`` qubits, stored as `layout` says."""
+    """``slots[k] · 2^exponents[k]`` after ``n_modes`` modes, stored as `layout` says."""
 
     slots: Array
     exponents: Array
-    n_sites: int
+    n_modes: int
 
 
 def mirror(side: Environments, bond: Bond, count: int) -> None:
     """Fill the slot of a count above the middle from its mirror."""
-    source = 2 * side.n_sites - count
+    source = 2 * side.n_modes - count
     for part in bond.parts(side.slots, count % 2):
         by_pair, by_entry = _mirror_signs(bond, part)
         np.multiply(part.values[source], by_entry, out=part.values[count])
@@ -45,7 +45,7 @@ def join(
 ) -> tuple[Scaled, Scaled]:
     """The weights, and beside each the size of the terms that were added to make it."""
     n_kinds, size = bond.n_kinds, max_degree + 1
-    totals = [Scaled.of(np.zeros(size))] * 2
+    totals, images = [Scaled.of(np.zeros(size))] * 2, (False, True)[: 1 + bond.has_mirror]
     stride = n_kinds * max(1, _PAIRS // len(right.slots))
     for start, kind in itertools.product(range(0, len(left.slots), stride), range(n_kinds)):
         counts = slice(start + kind, start + stride, n_kinds), slice(kind, None, n_kinds)
@@ -55,14 +55,14 @@ def join(
         exponents = np.add.outer(left.exponents[counts[0]], right.exponents[counts[1]]).ravel()
         diagonal = _diagonal(bond, kind)
         terms = np.abs(lefts[:, diagonal]) @ np.abs(rights[:, diagonal]).T
-        for opposite in (False, True)[:n_kinds]:
+        for opposite in images:
             overlaps = _overlaps(lefts, rights, bond, kind, opposite)
             parts = [Scaled.of(part.ravel(), exponents) for part in (overlaps, terms)]
             # Mirroring both sides changes no overlap, so each one stands for two degrees.
-            for mirrored in (False, True)[:n_kinds]:
+            for mirrored in images:
                 rows = _counts(left, counts[0], mirrored)[:, None]
                 columns = _counts(right, counts[1], mirrored != opposite)
-                degrees = joined_degree(rows, columns, left.n_sites)
+                degrees = joined_degree(rows, columns, left.n_modes)
                 degrees = np.where((rows < 0) | (columns < 0), size, degrees).ravel()
                 totals = [
                     t + part.gathered(degrees, size) for t, part in zip(totals, parts, strict=True)
@@ -78,7 +78,7 @@ def join_bytes(n_left: int, n_right: int) -> int:
 def _counts(side: Environments, which: slice, mirrored: bool) -> Array:
     """The counts of these slots, or of their mirrors. The middle one is its own, and gets −1."""
     counts = np.arange(len(side.slots))[which]
-    return np.where(counts == side.n_sites, -1, 2 * side.n_sites - counts) if mirrored else counts
+    return np.where(counts == side.n_modes, -1, 2 * side.n_modes - counts) if mirrored else counts
 
 
 def _overlaps(lefts: Array, rights: Array, bond: Bond, kind: int, mirrored: bool) -> Array:

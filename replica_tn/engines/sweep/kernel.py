@@ -133,6 +133,9 @@ def _close(target: Array, count: int, site: Site, factors: Array, work: _Work) -
         for tile in range(n_tiles):
             if tile == 0:
                 n = list_squares(site.links, ops, count, shift, tile, False, work.squares)
+            if ops.has_ancilla:  # the entries between two states of an ancilla receive nothing
+                for line in range(site.closing.row_sizes[shift]):
+                    wide[line] = registers()[0]
             receive(work.queues, ops, factors, site.closing.places, work.squares, n, work.wide)
             if tile + 1 < n_tiles:  # the next tile's squares are fetched while this one closes
                 n = list_squares(site.links, ops, count, shift, tile + 1, False, work.squares)

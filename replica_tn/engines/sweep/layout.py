@@ -57,6 +57,7 @@ class Bond:
     dims: tuple[int, ...]
     n_kinds: int
     n_parts: int
+    has_mirror: bool  # whether Z on all modes leaves the state alone
 
     @cached_property
     def _blocks(self) -> tuple[Array, Array, Array, Array]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from replica_tn.commutant.automaton import PAULIS, moves
+from replica_tn.commutant.automaton import moves
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array
 
 

@@ -2,10 +2,12 @@
 
 With definite parity, multiplying a string on m qubits by Z…Z takes count k to 2m − k and only
 changes signs. The upper half of the counts is then the *mirror* of the lower, and is not computed.
+A purification has no mirror: its parity is that of the modes and the ancillas together.
 """
 
 from __future__ import annotations
 
+import bisect
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,10 +32,11 @@ class Step(NamedTuple):
     effort: float  # its time, in flops
 
     @classmethod
-    def of(cls, crossing: Crossing, n_passed: int, max_count: int) -> Step:
-        """A step of a finite chain."""
-        n_counts = min(2 * (n_passed + crossing.n_qubits) // crossing.old.n_kinds, max_count) + 1
-        return cls.priced(crossing, n_passed, min(n_counts, 2 * n_passed + 1), n_counts)
+    def of(cls, crossing: Crossing, n_passed: int, n_modes: int, max_count: int) -> Step:
+        """A step of a finite chain. ``n_modes`` of the qubits that it has passed are modes."""
+        top = (n_modes + sum(crossing.is_mode)) * (1 if crossing.old.has_mirror else 2)
+        n_counts = min(top, max_count) + 1
+        return cls.priced(crossing, n_passed, min(n_counts, 2 * n_modes + 1), n_counts)
 
     @classmethod
     def priced(cls, crossing: Crossing, n_passed: int, n_opened: int, n_counts: int) -> Step:
@@ -47,14 +50,22 @@ class Step(NamedTuple):
         return cls(crossing, n_passed, n_counts, flops, flops + _FLOPS_PER_ENTRY * entries)
 
 
-def route(state: CanonicalMPS, max_degree: int) -> tuple[list[Step], list[Step], Bond]:
-    """The quickest steps from the left end and from the right, and the bond at which they meet."""
+def route(
+    state: CanonicalMPS, max_degree: int, stride: int = 1
+) -> tuple[list[Step], list[Step], Bond]:
+    """The quickest steps from the left end and from the right, and the bond at which they meet.
+
+    Only every ``stride``-th qubit is a mode.
+    """
     sectors = [{p: dims[p] for p in places(dims) if dims[p]} for dims in bond_dims(state.sites)]
-    n, (bonds, crossings) = state.n_qubits, _crossings(sectors, state.symmetry, state.is_real)
+    bonds, crossings = _crossings(sectors, state.symmetry, state.is_real, stride)
+    n, modes = state.n_qubits, range(0, state.n_qubits, stride)
+    before = [bisect.bisect_left(modes, j) for j in range(n + 1)]
     # An odd string of low degree has a *high* count from the left, so that half needs them all.
     left_counts = max_degree if state.has_parity else 2 * n
-    left = _quickest([Step.of(c.reverse, j, left_counts) for (j, _), c in crossings.items()])
-    right = _quickest([Step.of(c, n - k, max_degree) for (_, k), c in crossings.items()])
+    spans = crossings.items()
+    left = _quickest([Step.of(c.reverse, j, before[j], left_counts) for (j, _), c in spans])
+    right = _quickest([Step.of(c, n - k, before[n] - before[k], max_degree) for (_, k), c in spans])
     cut = min(range(n + 1), key=lambda j: left[j][0] + right[n - j][0])
     return _steps_to(cut, left), _steps_to(n - cut, right), bonds[cut]
 
@@ -66,21 +77,21 @@ def cell_route(state: UniformMPS) -> list[Step]:
 
 
 def _crossings(
-    sectors: Sequence[dict[int, int]], symmetry: Symmetry, is_real: bool
+    sectors: Sequence[dict[int, int]], symmetry: Symmetry, is_real: bool, stride: int = 1
 ) -> tuple[list[Bond], dict[tuple[int, int], Crossing]]:
     """The bonds, and the crossings between two of them. Those that are alike share their tables."""
     bond_of, crossing_of = functools.cache(Bond), functools.cache(Crossing.leftwards)
-    bonds = [
-        bond_of(
-            tuple(map(as_charge, dims)), tuple(dims.values()), 1 + symmetry.has_parity, 2 - is_real
-        )
-        for dims in sectors
-    ]
+    kind = 1 + symmetry.has_parity, 2 - is_real, symmetry.has_parity and stride == 1
+    bonds = [bond_of(tuple(map(as_charge, dims)), tuple(dims.values()), *kind) for dims in sectors]
     codes = tuple(as_charge(2 * code + symmetry.has_parity) for code in symmetry.codes)
     sizes, n = tuple(sum(bond.dims) for bond in bonds), len(codes)
-    spans = [(j, j + 1) for j in range(n)]
-    spans += [(j, j + 2) for j in range(n - 1) if _bulges(*sizes[j : j + 3])]
-    return bonds, {(j, k): crossing_of(bonds[j], codes[j:k], bonds[k]) for j, k in spans}
+    is_mode, spans = tuple(j % stride == 0 for j in range(n)), [(j, j + 1) for j in range(n)]
+    for half in {1, stride}:
+        starts = range(0, n - 2 * half + 1, half)
+        spans += [(j, j + 2 * half) for j in starts if _bulges(*sizes[j : j + 3 * half : half])]
+    return bonds, {
+        (j, k): crossing_of(bonds[j], codes[j:k], is_mode[j:k], bonds[k]) for j, k in spans
+    }
 
 
 def _bulges(left: int, inner: int, right: int) -> bool:

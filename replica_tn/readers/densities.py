@@ -1,0 +1,92 @@
+"""Mixed states in qubits: a dense matrix, and tensors that have two physical legs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from replica_tn.numerics.mpo import mpo_tensors
+from replica_tn.numerics.scaled import Array
+from replica_tn.readers.electrons import (
+    QUBIT,
+    SiteBasis,
+    electron_site,
+    in_qubit_order,
+    stated_bases,
+    to_qubits,
+    warn_of_unknown_qubits,
+)
+from replica_tn.readers.options import Options
+from replica_tn.readers.spin_signs import with_spin_signs
+from replica_tn.states.chain import DenseOperator, OperatorChain, numeric
+from replica_tn.support.memory import require_memory
+
+
+def is_square(array: Any) -> bool:
+    """Whether a bare array has the shape of an operator."""
+    try:
+        shape = np.shape(array)
+    except ValueError:  # a list of site tensors
+        return False
+    return len(shape) == 2 and shape[0] == shape[1] > 1
+
+
+def from_matrix(matrix: Any, order: Sequence[str] | None = None) -> DenseOperator:
+    """A square matrix. ``order`` names the states of its sites, if they hold electrons."""
+    basis, size = electron_site(order) if order else QUBIT, np.shape(matrix)[0]
+    dimension = len(basis.codes)
+    n_sites = round(math.log(size, dimension))
+    if size != dimension**n_sites:
+        raise ValueError(
+            f"a matrix on n sites of {dimension} states has {dimension}^n rows, not {size}"
+        )
+    n_qubits = n_sites * len(basis.fermionic)
+    require_memory(64 * 4**n_qubits, f"a density matrix of {n_qubits} qubits", "Pass an MPO.")
+    entries = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    if not np.any(entries):
+        raise ValueError("the matrix is all zeros, so its trace is zero")
+    tensor = numeric(entries, "the matrix").reshape((dimension,) * 2 * n_sites)
+    for axis in range(tensor.ndim):
+        tensor = in_qubit_order(tensor, basis, axis)
+    return DenseOperator([tensor.reshape(2**n_qubits, -1)])
+
+
+def in_pairs(arrays: Sequence[Array], bases: Sequence[SiteBasis], is_operator: bool) -> list[Array]:
+    """Arrays [left, s, t, right] as a chain of qubits, where the bits of s and of t alternate.
+
+    t is the column of an operator, which takes the same signs as its row, or else an ancilla.
+    """
+    merged: list[Array] = []
+    doubled = []
+    for site, (array, basis) in enumerate(zip(arrays, bases, strict=True)):
+        left, rows, columns, right = array.shape
+        if not rows == columns == len(basis.codes):
+            raise ValueError(
+                f"site {site} has physical legs of the dimensions {rows} and {columns}, but both "
+                f"must have its {len(basis.codes)} states"
+            )
+        if left != (before := merged[-1].shape[2] if merged else 1):
+            raise ValueError(
+                f"mismatched bonds: site {site} has a left bond of dimension {left}, not {before}"
+            )
+        merged.append(numeric(array, f"the tensor at site {site}").reshape(left, -1, right))
+        spread = [int(f"{code:b}", 4) for code in basis.codes]  # a zero before each bit
+        codes = tuple(2 * row + column for row in spread for column in spread)
+        doubled.append(SiteBasis(codes, (None,) * 2 * len(basis.fermionic)))
+    if not merged or merged[-1].shape[2] != 1:
+        raise ValueError("a mixed state needs at least one site, and no outer bonds")
+    qubits, kinds = to_qubits(merged, doubled), [k for basis in bases for k in basis.fermionic]
+    for first in range(1 + is_operator):
+        qubits = with_spin_signs(qubits, kinds, range(first, len(qubits), 2))
+    return qubits
+
+
+def from_mpo(mpo: Any, options: Options) -> OperatorChain:
+    """A quimb MPO, whose upper indices are the rows."""
+    tensors = mpo_tensors(mpo)
+    bases = stated_bases([tensor.shape[2] for tensor in tensors], options.electron_basis)
+    warn_of_unknown_qubits(bases)
+    return OperatorChain(in_pairs([t.transpose(0, 2, 3, 1) for t in tensors], bases, True))

@@ -1,0 +1,167 @@
+"""A mixed state as an MPO. In the basis of Pauli matrices it is an MPS of their averages:
+
+    Tr ρ P = T_0[P_0] T_1[P_1] …,        T_j[P] = Σ_st W_j[s, t] P[t, s].
+
+It is never brought to canonical form. In the norm of that form, the identity in
+½ |ψ⟩⟨ψ| + ½ 1/2^N is 2^(−N/2) of the whole and would be lost, though it holds half the trace.
+So the user's gauge is kept, and each state of a bond carries its own exponent.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from replica_tn.errors import warn
+from replica_tn.numerics.graded import Graded
+from replica_tn.numerics.paulis import IDENTITY, PAULIS, REAL_PAULIS, Z
+from replica_tn.numerics.scaled import Array, Scaled, jittered, ldexp, strip_exponent
+from replica_tn.states.density_checks import (
+    MOST_NEGATIVE,
+    ZERO_TRACE,
+    check_hermitian,
+    negative_weight,
+    not_positive,
+)
+from replica_tn.support.memory import require_memory
+from replica_tn.support.threads import own_threads
+
+_DENSE_QUBITS = 8  # up to here the eigenvalues cost nothing
+_HERMITIAN_PART = "which in quimb is rho + rho.conj().partial_transpose(range(rho.L))"
+_EDGE = Graded.of(np.ones((1, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class DensityMPO:
+    """Tensors [left, right, row, column], with Tr ρ = 1."""
+
+    tensors: list[Array]
+    log2_trace: float  # of the user's MPO
+    log2_purity: float
+
+    @property
+    def n_qubits(self) -> int:
+        return len(self.tensors)
+
+    @property
+    def bond_dim(self) -> int:
+        return max(map(len, self.tensors))
+
+    @cached_property
+    def scaled_parity(self) -> Scaled:
+        """⟨Z…Z⟩, or zero if it is only round-off."""
+        value = _clear_average(self.tensors, Z)
+        return Scaled.of(value.mantissa.real, value.exponent)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """At N² D², with the strings Z…Z X_j and Z…Z Y_j of all sites j as rows of one matrix."""
+        n, lefts = self.n_qubits, _strings(self.tensors, IDENTITY)
+        require_memory(300 * n**2, "the covariance matrix", "Take fewer qubits.")
+        upper, rows = np.zeros((2 * n, 2 * n), complex), _EDGE  # the last row is the identity's
+        for i in reversed(range(n)):
+            same, x, y, z = (m.T for m in pauli_tensor(self.tensors[i], PAULIS))
+            plain, opened = (rows._replace(mantissa=m) for m in np.split(rows.mantissa, [-1])[::-1])
+            upper[2 * i, 2 * i + 1] = _closed(lefts[i], plain.times(z)).item()
+            parts = [plain.times(x), plain.times(y), plain.times(same)]
+            if i < n - 1:  # −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i
+                upper[2 * i, 2 * i + 2 :] = -_closed(lefts[i], opened.times(y))
+                upper[2 * i + 1, 2 * i + 2 :] = _closed(lefts[i], opened.times(x))
+                parts.insert(2, opened.times(z))
+            rows = Graded.stacked(parts)
+        share = np.abs(upper.imag).max() / max(1, np.abs(upper.real).max())
+        check_hermitian(share, "its trace, in a correlator", _HERMITIAN_PART)
+        return np.asarray(upper.real - upper.real.T)
+
+
+@own_threads()
+def density_mpo(tensors: Sequence[Array], log2_factor: float = 0.0) -> DensityMPO:
+    """Check and normalise the tensors [left, right, row, column] of an MPO, at N D³."""
+    size = 2 * 16 * max(tensor.nbytes for tensor in tensors) + 4 * sum(t.nbytes for t in tensors)
+    require_memory(size, "checking this MPO", "Compress it first.")
+    real = not any(tensor.imag.any() for tensor in tensors)
+    tensors, exponents = zip(*(strip_exponent(t.real if real else t) for t in tensors), strict=True)
+    if (log2_norm := _log2_norm(tensors)) == -math.inf:
+        raise ValueError(ZERO_TRACE)
+    share = 2 ** (_log2_norm(_minus_adjoint(tensors)) - log2_norm - 1)
+    check_hermitian(share, "its norm", _HERMITIAN_PART)
+    trace = _clear_average(tensors, IDENTITY)
+    if not (last := trace.mantissa[0]):
+        raise ValueError(ZERO_TRACE)
+    check_hermitian(abs(last.imag / last), "its trace", _HERMITIAN_PART)
+    sizes = [0, *(vector.exponents.max() for vector in _strings(tensors, IDENTITY)[1:])]
+    normal = [ldexp(t, a - b) for t, (a, b) in zip(tensors, pairwise(sizes), strict=True)]
+    normal[-1] = normal[-1] / ldexp(last.real, trace.exponent[0] - sizes[-1])
+    log2_trace = float(trace.log2()[0])
+    log2_purity = 2 * (log2_norm - log2_trace) - len(normal)
+    state = DensityMPO(normal, log2_trace + sum(exponents) + log2_factor, log2_purity)
+    if sign := _sign_of_negativity(state):
+        warn(not_positive(f"{sign}. It is twirled as it is"))
+    return state
+
+
+def _sign_of_negativity(state: DensityMPO) -> str:
+    if state.log2_purity > MOST_NEGATIVE:
+        return f"its purity is above 1, by {state.log2_purity:.1e} bits"
+    if state.n_qubits > _DENSE_QUBITS:
+        return ""
+    matrix = np.ones((1, 1, 1))
+    for tensor in state.tensors:
+        matrix = np.einsum("lab,lrst->rasbt", matrix, tensor, optimize=True)
+        matrix = matrix.reshape(len(matrix), 2 * matrix.shape[1], -1)
+    weight = negative_weight((matrix[0] + matrix[0].conj().T) / 2)
+    return f"its negative eigenvalues add up to {-weight:.1e} of its trace" if weight else ""
+
+
+def joined_pairs(tensors: Sequence[Array]) -> list[Array]:
+    """The MPO's tensors, from those of a chain with a row bit and a column bit for each site."""
+    pairs = zip(tensors[::2], tensors[1::2], strict=True)
+    return [np.tensordot(row, column, 1).transpose(0, 3, 1, 2) for row, column in pairs]
+
+
+def pauli_tensor(tensor: Array, paulis: Array = REAL_PAULIS) -> Array:
+    """T[P, left, right]. With iY for Y it is real for a real MPO, and no modulus changes."""
+    return np.asarray(np.einsum("lrst,...ts->...lr", tensor, paulis))
+
+
+def _strings(tensors: Sequence[Array], pauli: Array) -> list[Graded]:
+    """The vector on each bond, for one Pauli matrix on all sites to its left."""
+    return list(accumulate((pauli_tensor(t, pauli) for t in tensors), Graded.times, initial=_EDGE))
+
+
+def _clear_average(tensors: Sequence[Array], pauli: Array) -> Scaled:
+    """Tr[ρ · pauli^⊗N], or zero if round-off changes its first three digits."""
+    value, moved = (_strings(some, pauli)[-1].numbers() for some in (tensors, jittered(tensors)))
+    is_clear = value.mantissa[0] and abs(moved.over(value).floats()[0] - 1) < 1e-3
+    return value if is_clear else Scaled.of(np.zeros(1))
+
+
+def _closed(left: Graded, rows: Graded) -> Array:
+    return np.asarray(rows.mantissa @ ldexp(left.mantissa, left.exponents + rows.exponents)[0])
+
+
+def _log2_norm(tensors: Sequence[Array]) -> float:
+    """log2 √(Σ_P |Tr ρ P|²)."""
+
+    def across(rows: Graded, tensor: Array) -> Graded:
+        return Graded.stacked([*map(rows.times, pauli_tensor(tensor))]).shortened()
+
+    return float(functools.reduce(across, tensors, _EDGE).numbers().log2()[0])
+
+
+def _minus_adjoint(tensors: Sequence[Array]) -> list[Array]:
+    """The MPO of ρ − ρ†."""
+    result = []
+    for tensor in tensors:
+        left, right = tensor.shape[:2]
+        result.append(both := np.zeros((2 * left, 2 * right, 2, 2), tensor.dtype))
+        both[:left, :right], both[left:, right:] = tensor, tensor.conj().swapaxes(2, 3)
+    result[0] = result[0][:1] - result[0][1:]
+    result[-1] = result[-1].sum(axis=1, keepdims=True)
+    return result
