@@ -9,17 +9,20 @@ states count by their weight, which is what a Krylov method needs.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.numerics.factoring import svd
 from replica_tn.numerics.krylov import leading
-from replica_tn.numerics.scaled import Array, strip_exponent
+from replica_tn.numerics.scaled import Array, ldexp, strip_exponent
 from replica_tn.states.blocks import places
 from replica_tn.states.cell_charges import cell_labels
 from replica_tn.states.charges import Symmetry
@@ -28,6 +31,7 @@ from replica_tn.support.threads import own_threads
 
 _LEAST_SCHMIDT_VALUE = 1e-7  # they are square roots of what is known to round-off
 _LONGEST_CORRELATION = 1e7  # cells
+_MOST_PASSES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,27 +67,113 @@ class UniformMPS:
 def uniform_state(cell: Sequence[Array]) -> UniformMPS:
     """From tensors [left, physical, right] of any gauge and norm."""
     dtype = complex if any(np.iscomplexobj(t) and t.imag.any() for t in cell) else float
-    tensors = [strip_exponent(t.astype(complex) if dtype is complex else t.real)[0] for t in cell]
-    labels, symmetry = cell_labels(tensors)
-    lefts, growths = _environments(tensors)
-    rights = _environments([tensor.T for tensor in reversed(tensors)])[0][::-1]
-    _check_injective(tensors, growths, lefts[0], rights[0])
-    gauges = [*map(_gauge, lefts[:-1], rights[:-1], labels)]
-    into, out, values, kept = zip(*gauges, gauges[0], strict=True)
-    result = []
-    for j, tensor in enumerate(tensors):
-        turned = np.tensordot(into[j], tensor, 1) @ out[j + 1]
-        result.append(
-            turned
-            / math.sqrt(
-                transfer(np.diag(values[j]), turned, turned).diagonal().real @ values[j + 1]
-            )
+    given = _levelled([t.astype(complex) if dtype is complex else t.real for t in cell])
+    labels, symmetry = cell_labels(given)
+    units = [np.eye(len(tensor)) for tensor in given]
+    gauged = _Gauged(given, labels, units, units)
+    # Round-off grows with the fourth power of a gauge's condition number, so a bad one is mended
+    # first. The few steps from the identity can be trusted where the fixed points cannot.
+    for environments in (_first_steps, _fixed_points):
+        for _ in range(_MOST_PASSES):
+            lefts, rights = _from_both_sides(environments, gauged.tensors)
+            if all(map(_is_even, lefts, rights)):
+                break
+            gauged = gauged.turned([*map(_mild_gauge, lefts, rights, gauged.labels[:-1])])
+    length = _correlation_length(gauged.tensors, lefts[0], rights[0])
+    # Only the symmetric gauge resolves a small Schmidt value, so there is always a second pass.
+    for n_passes in itertools.count(1):
+        before, gauges = gauged.tensors, [*map(_gauge, lefts, rights, gauged.labels[:-1])]
+        gauged, values = gauged.turned(gauges), [gauge.values for gauge in (*gauges, gauges[0])]
+        if n_passes > 1 and [*map(len, before)] == [*map(len, gauged.tensors)]:
+            break
+        warm = partial(_fixed_points, guess=np.diag(values[0]))
+        lefts, rights = _from_both_sides(warm, gauged.tensors)
+    _check_round_off(gauged.magnification(given, values), length)
+    tensors = tuple(
+        t / math.sqrt(transfer(np.diag(values[j]), t, t).diagonal().real @ values[j + 1])
+        for j, t in enumerate(gauged.tensors)
+    )
+    dims = tuple(dict(Counter(bond.tolist())) for bond in gauged.labels)
+    return UniformMPS(tensors, tuple(values), dims, symmetry)
+
+
+class _Gauge(NamedTuple):
+    """The maps into and out of a bond's Schmidt basis, and the values."""
+
+    into: Array
+    out: Array
+    values: Array
+    like: Array  # for each new state, an old one of its sector
+
+
+class _Gauged(NamedTuple):
+    """A cell, the labels of its L + 1 bonds, and the maps that led to it from the given one."""
+
+    tensors: list[Array]
+    labels: list[Array]
+    into: list[Array]
+    out: list[Array]
+
+    def turned(self, gauges: Sequence[_Gauge]) -> _Gauged:
+        into, out = [gauge.into for gauge in gauges], [gauge.out for gauge in gauges]
+        return _Gauged(
+            _between(into, self.tensors, out),
+            [bond[g.like] for bond, g in zip(self.labels, (*gauges, gauges[0]), strict=True)],
+            [*map(np.matmul, into, self.into)],
+            [*map(np.matmul, self.out, out)],
         )
-    dims = [
-        {int(bond[state]): size for state, size in some}
-        for bond, some in zip(labels, kept, strict=True)
-    ]
-    return UniformMPS(tuple(result), values, tuple(dims), symmetry)
+
+    def magnification(self, given: Sequence[Array], values: Sequence[Array]) -> float:
+        """Of the round-off in the entries of ``given``, in the amplitudes √λ A √λ of norm one."""
+        squares = ([np.abs(a) ** 2 for a in some] for some in (self.into, given, self.out))
+        ratios = []
+        for j, noise in enumerate(_between(*squares)):
+            weights = np.outer(values[j], values[j + 1])[:, None]
+            ratios.append(np.sum(weights * noise) / np.sum(weights * np.abs(self.tensors[j]) ** 2))
+        return math.sqrt(max(ratios))
+
+
+def _between(into: Sequence[Array], tensors: Sequence[Array], out: Sequence[Array]) -> list[Array]:
+    return [np.tensordot(into[j], t, 1) @ out[(j + 1) % len(out)] for j, t in enumerate(tensors)]
+
+
+def _levelled(cell: Sequence[Array]) -> list[Array]:
+    """With about as much going into each bond state as out of it, by exact powers of two."""
+    tensors = [strip_exponent(tensor)[0] for tensor in cell]
+    for _ in range(_MOST_PASSES):
+        is_level = True
+        for j in range(len(tensors)):
+            ins, outs = np.abs(tensors[j - 1]).max((0, 1)), np.abs(tensors[j]).max((1, 2))
+            excess = np.where((ins > 0) & (outs > 0), np.frexp(outs)[1] - np.frexp(ins)[1], 0)
+            if np.abs(excess).max() > 10:
+                tensors[j - 1] = ldexp(tensors[j - 1], excess // 3)
+                tensors[j], is_level = ldexp(tensors[j], -(excess // 3)[:, None, None]), False
+        if is_level:
+            break
+    return [strip_exponent(tensor)[0] for tensor in tensors]
+
+
+def _from_both_sides(
+    environments: Callable[[Sequence[Array]], list[Array]], tensors: Sequence[Array]
+) -> tuple[list[Array], list[Array]]:
+    return environments(tensors), environments([t.T for t in reversed(tensors)])[::-1]
+
+
+def _first_steps(tensors: Sequence[Array]) -> list[Array]:
+    """The environments after a few cells, carried as their square roots to keep the digits."""
+    roots = [np.eye(len(tensors[0]))]
+    for tensor in [*tensors] * 3:
+        stacked = np.tensordot(roots[-1], tensor, 1).reshape(-1, tensor.shape[2])
+        root = np.asarray(np.linalg.qr(stacked, "r"))
+        if not (norm := np.linalg.norm(root)) > 1e-14 * np.linalg.norm(tensor):
+            raise ValueError(_ZERO)
+        roots.append(root / norm)
+    return [root.T @ root.conj() for root in roots[-len(tensors) - 1 :]]
+
+
+def _is_even(left: Array, right: Array) -> bool:
+    """Whether the two environments are large in the same directions, as in a canonical form."""
+    return bool(np.linalg.norm(left) * np.linalg.norm(right) < 300 * np.sum(left * right).real)
 
 
 def _across(tensors: Sequence[Array], growths: Sequence[float], environment: Array) -> Array:
@@ -98,41 +188,40 @@ def _along(tensors: Sequence[Array], first: Array) -> tuple[list[Array], list[fl
         environment = transfer(environments[-1], tensor, tensor)
         growths.append(float(np.trace(environment).real))
         if not growths[-1] > 1e-28 * np.vdot(tensor, tensor).real:
-            raise ValueError("the state is zero: its amplitudes vanish when the cell is repeated")
+            raise ValueError(_ZERO)
         environments.append(environment / growths[-1])
     return environments, growths
 
 
-def _environments(tensors: Sequence[Array]) -> tuple[list[Array], list[float]]:
-    """`_along` for the fixed point that comes from the left."""
-    start = np.eye(len(tensors[0]), dtype=tensors[0].dtype)
+def _fixed_points(tensors: Sequence[Array], guess: Array | None = None) -> list[Array]:
+    """The environments that come from infinitely far on the left."""
+    start = (np.eye(len(tensors[0])) if guess is None else guess).astype(tensors[0].dtype)
     for _ in range(3):
         (*_, start), growths = _along(tensors, start)
     _, fixed = leading(partial(_across, tensors, growths), start, "LR", 1e-15, "the canonical form")
-    if (
-        abs(trace := np.trace(fixed)) < 0.5
-    ):  # a positive matrix of norm one has a trace of 1 or more
+    # The only fixed point is a positive matrix, which at norm one has a trace of 1 or more.
+    if abs(trace := np.trace(fixed)) < 0.5 or np.linalg.eigvalsh(fixed / trace)[0] < -1e-3:
         raise ValueError(_NOT_INJECTIVE)
     fixed = fixed / trace
-    return _along(tensors, fixed if np.iscomplexobj(start) else fixed.real)
+    return _along(tensors, fixed if np.iscomplexobj(start) else fixed.real)[0]
 
 
+_ZERO = "the state is zero: its amplitudes vanish when the cell is repeated"
 _NOT_INJECTIVE = (
     "this infinite state is not injective: its transfer matrix has two leading eigenvalues, so it "
     "is a sum of several states (a cat state), and what it stands for depends on the ends of the "
-    "chain. Pass one of them: break the symmetry in the start state, use a larger unit cell, or "
-    "conserve fewer charges"
+    "chain. Pass one of them: run iDMRG again from a start state that breaks the symmetry, in a "
+    "unit cell that holds the order's period, and without conserving a charge that the order breaks"
 )
 
 
-def _check_injective(
-    tensors: Sequence[Array], growths: Sequence[float], left: Array, right: Array
-) -> None:
-    """Beside its fixed point, the transfer matrix must make everything decay."""
+def _correlation_length(tensors: Sequence[Array], left: Array, right: Array) -> float:
+    """Roughly, in cells. Beside its fixed point, the transfer matrix must make everything decay."""
     if len(left) == 1:
-        return
+        return 1.0
     if not (overlap := np.sum(left * right).real) > 1e-14:
         raise ValueError(_NOT_INJECTIVE)
+    _, growths = _along(tensors, left)
 
     def rest(environment: Array) -> Array:
         fixed: Array = left * np.sum(environment * right) / overlap
@@ -141,29 +230,36 @@ def _check_injective(
     start = np.random.default_rng(0).normal(size=left.shape).astype(left.dtype)
     for tolerance in (1e-3, 1e-6, 1e-10):
         if np.linalg.norm(rest(start)) < 1e-12:
-            break
+            return 1.0
         second, _ = leading(rest, start, "LM", tolerance, "the correlation length")
-        if 1 - abs(second) > max(10 * tolerance, 1 / _LONGEST_CORRELATION):
-            break
-    else:
-        raise ValueError(_NOT_INJECTIVE)
-    if (lost := np.linalg.norm(left) * np.linalg.norm(right) / overlap) > 1e6:
-        warn(
-            f"the gauge of this unit cell costs {math.log10(lost):.0f} of its 16 digits: pass it "
-            "in a canonical form",
-            AccuracyWarning,
-        )
+        if (gap := 1 - abs(second)) > max(10 * tolerance, 1 / _LONGEST_CORRELATION):
+            return 1 / gap
+    raise ValueError(_NOT_INJECTIVE)
 
 
-def _gauge(
-    left: Array, right: Array, labels: Array
-) -> tuple[Array, Array, Array, list[tuple[int, int]]]:
-    """The maps into and out of a bond's Schmidt basis, the values, and each sector's size.
+def _check_round_off(magnification: float, correlation_length: float) -> None:
+    """The errors of the cells within a correlation length add up."""
+    digits = math.log10(magnification * correlation_length)
+    advice = "make it in a canonical form, since to convert these arrays brings no digit back"
+    if digits > 13:
+        raise ValueError(f"the gauge of this unit cell leaves little but round-off: {advice}")
+    if magnification > 1e6 or digits > 9:
+        cost = f"the gauge of this unit cell costs {digits:.0f} of its 16 digits"
+        warn(f"{cost}: {advice}", AccuracyWarning)
 
-    A sector is named by one of its old states.
-    """
+
+def _mild_gauge(left: Array, right: Array, labels: Array) -> _Gauge:
+    """A step towards the symmetric gauge that is well conditioned, and drops nothing."""
+    units = np.eye(len(left))
+    roots = [_root(environment / np.linalg.norm(environment)) for environment in (left, right)]
+    left, right = (root @ root.conj().T + 1e-3 * units for root in roots)
+    gauge = _gauge(left, right, labels)
+    return gauge._replace(into=np.linalg.inv(gauge.out))
+
+
+def _gauge(left: Array, right: Array, labels: Array) -> _Gauge:
     scale = math.sqrt(np.sum(left * right).real)
-    into, out, values, sizes = [], [], [], []
+    into, out, values, like = [], [], [], []
     for label in places(dict.fromkeys(labels.tolist(), 0)):
         states = np.flatnonzero(labels == label)
         before, after = (_root(e[np.ix_(states, states)]) for e in (left, right))
@@ -173,8 +269,8 @@ def _gauge(
             into.append((u[:, :size] / roots).conj().T @ before.T @ among)
             out.append(among.T @ after @ (v[:size].conj().T / roots))
             values.append(some[:size])
-            sizes.append((int(states[0]), int(size)))
-    return np.vstack(into), np.hstack(out), np.concatenate(values), sizes
+            like.append(states[:size])
+    return _Gauge(np.vstack(into), np.hstack(out), np.concatenate(values), np.concatenate(like))
 
 
 def _root(matrix: Array) -> Array:

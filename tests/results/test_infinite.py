@@ -83,19 +83,61 @@ def test_independent_blocks_have_the_growth_of_their_dense_weights():
     assert densities(vacuum) == pytest.approx(densities(rt.thermodynamic_limit(1)), abs=1e-8)
 
 
-@pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("bond", [1, 2, 3])
-def test_the_growth_is_the_largest_eigenvalue_of_the_plain_step(bond, real):
-    tensor, t = normal(np.random.default_rng(bond), (bond, 2, bond), real), np.sqrt(2) - 1
-    one_copy = np.einsum("asb,csd->acbd", tensor, tensor.conj()).reshape(bond**2, -1)
-    tensor /= np.sqrt(np.abs(np.linalg.eigvals(one_copy)).max())
-    columns = []
+def normalised(tensor):
+    one_copy = np.einsum("asb,csd->acbd", tensor, tensor.conj()).reshape(len(tensor) ** 2, -1)
+    return tensor / np.sqrt(np.abs(np.linalg.eigvals(one_copy)).max())
+
+
+def plain_entropy(tensor):
+    """That of the half chain, from all eigenvalues of the plain step."""
+    tensor, bond, t, columns = normalised(tensor), len(tensor), np.sqrt(2) - 1, []
     for pair in np.eye(2 * bond**4).reshape(-1, 2, bond**2, bond**2):
         counts = advance(pair, tensor)
         columns.append((counts[:2] + t**2 * counts[2:]).ravel())
-    growth = np.abs(np.linalg.eigvals(columns)).max()
+    return np.log2((4 - 2 * np.sqrt(2)) ** 2 / np.abs(np.linalg.eigvals(columns)).max())
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("bond", [1, 2, 3])
+def test_the_growth_is_the_largest_eigenvalue_of_the_plain_step(bond, real):
+    tensor = normal(np.random.default_rng(bond), (bond, 2, bond), real)
     entropy = rt.thermodynamic_limit([tensor], layout="lpr").entropy_density()
-    assert entropy == pytest.approx(np.log2((4 - 2 * np.sqrt(2)) ** 2 / growth), abs=1e-9)
+    assert entropy == pytest.approx(plain_entropy(tensor), abs=1e-9)
+
+
+def with_a_branch(lifetime, way_in, way_out):
+    """A random state, beside a Gaussian one that lasts for ``lifetime`` sites."""
+    tensor = np.zeros((4, 2, 4), complex)
+    tensor[:3, :, :3] = normalised(CELLS["no symmetry"][0])
+    tensor[3, 0, 3], tensor[:3, 1, 3], tensor[3, 1, :3] = np.sqrt(1 - 1 / lifetime), way_in, way_out
+    return tensor
+
+
+def in_a_gauge(tensor, condition, is_diagonal=False):
+    rng, gauge = np.random.default_rng(4), np.diag(np.geomspace(1, condition, len(tensor)))
+    if not is_diagonal:
+        first, second = (np.linalg.qr(normal(rng, gauge.shape))[0] for _ in range(2))
+        gauge = first @ gauge @ second
+    return np.tensordot(np.linalg.inv(gauge), tensor, 1) @ gauge
+
+
+def test_a_bad_gauge_costs_only_the_digits_that_its_entries_have_lost():
+    def values(tensor):
+        limit = rt.thermodynamic_limit([tensor])
+        return limit.faf_deficit_density, limit.entropy_density()
+
+    (tensor,) = CELLS["no symmetry"]
+    expected = pytest.approx(values(tensor), abs=1e-8)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert values(in_a_gauge(tensor, 1e3)) == expected
+        assert values(in_a_gauge(tensor, 1e30, is_diagonal=True)) == expected
+        for ways in ((0, 0.3), (0.3, 0)):
+            assert values(in_a_gauge(with_a_branch(1e6, *ways), 10)) == expected
+    with pytest.warns(rt.AccuracyWarning, match="costs . of its 16 digits"):
+        assert values(in_a_gauge(tensor, 2e4)) == expected
+    with pytest.raises(ValueError, match="little but round-off"):
+        values(in_a_gauge(tensor, 3e7))
 
 
 def test_the_gauge_the_norm_the_cell_and_a_decaying_block_change_nothing():
