@@ -93,6 +93,7 @@ def uniform_state(cell: Sequence[Array]) -> UniformMPS:
         t / math.sqrt(transfer(np.diag(values[j]), t, t).diagonal().real @ values[j + 1])
         for j, t in enumerate(gauged.tensors)
     )
+    _check_contraction(tensors, values[0])
     dims = tuple(dict(Counter(bond.tolist())) for bond in gauged.labels)
     return UniformMPS(tensors, tuple(values), dims, symmetry)
 
@@ -234,6 +235,34 @@ def _correlation_length(tensors: Sequence[Array], left: Array, right: Array) -> 
         second, _ = leading(rest, start, "LM", tolerance, "the correlation length")
         if (gap := 1 - abs(second)) > max(10 * tolerance, 1 / _LONGEST_CORRELATION):
             return 1 / gap
+    raise ValueError(_NOT_INJECTIVE)
+
+
+def _check_contraction(tensors: Sequence[Array], values: Array) -> None:
+    """In the symmetric gauge, enough cells must shorten every environment but the fixed point.
+
+    Among many complex eigenvalues near the unit circle, a Krylov method can miss one that is on
+    it. Singular values lie on a line, and it finds the largest.
+    """
+    fixed, backwards = np.diag(values), [tensor.T.conj() for tensor in reversed(tensors)]
+
+    def there_and_back(n_cells: int, environment: Array) -> Array:
+        for tensor in [*tensors] * n_cells + backwards * n_cells:
+            environment = transfer(environment, tensor, tensor)
+        return np.asarray(environment - fixed * np.vdot(fixed, environment) / (values @ values))
+
+    vector = np.random.default_rng(0).normal(size=fixed.shape).astype(tensors[0].dtype)
+    for n_cells in (1, 4, 16, 64, 256):
+        apply, least_loss = partial(there_and_back, n_cells), n_cells / _LONGEST_CORRELATION
+        if (share := np.linalg.norm(apply(vector)) / np.linalg.norm(vector)) < 1e-12:
+            return
+        if 1 - share < least_loss:  # what fewer cells did not shorten still lasts
+            continue
+        for tolerance in (1e-4, 1e-7, 1e-11):
+            square, found = leading(apply, vector, "LR", tolerance, "the correlation length")
+            if 1 - square.real > max(1000 * tolerance, least_loss):
+                return
+        vector = found if np.iscomplexobj(vector) else found.real + found.imag
     raise ValueError(_NOT_INJECTIVE)
 
 

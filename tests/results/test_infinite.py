@@ -209,12 +209,21 @@ def two_copies_of(first, second):
     return [both]
 
 
+def slow_cat(seed):
+    """Its transfer matrix has many complex eigenvalues near the unit circle."""
+    tensor = normal(np.random.default_rng(seed), (6, 2, 6), real=True) * 0.08
+    tensor[:, 0], tensor[:, 1] = np.eye(6) + tensor[:, 0] - tensor[:, 0].T, 2 * tensor[:, 1]
+    return two_copies_of(tensor, tensor * [[1], [-1]])
+
+
 LARGE = normal(np.random.default_rng(3), (7, 2, 7))
 BAD = {
     "injective: GHZ": [np.einsum("lp,pr->lpr", np.eye(2), np.eye(2))],
     "injective: Néel": [np.einsum("lp,pr->lpr", np.eye(2), np.eye(2)[::-1])],
     "injective: W": [np.stack([np.eye(2), np.eye(2, k=1)], axis=1)],
     "injective: a cat of two large states": two_copies_of(LARGE, LARGE[:, ::-1]),
+    "injective: a cat of two slow states": slow_cat(46),
+    "injective: another": slow_cat(47),
     "is zero": [np.stack([np.eye(3, k=1)] * 2, axis=1)],
     "needs a left": [np.ones((2, 3)), np.ones((3, 2))],
     "outer bonds": [np.ones((3, 2, 5))],
