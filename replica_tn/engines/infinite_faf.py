@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from replica_tn.numerics.krylov import sum_of_squares
+from replica_tn.numerics.krylov import NotConvergedError, sum_of_squares
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.isometries import transfer
 from replica_tn.states.uniform import UniformMPS
@@ -52,4 +52,6 @@ def second_weight_density(state: UniformMPS) -> float:
             _TOLERANCE,
             "the FAF",
         )
-    return min(1.0, float(total) / state.n_qubits)
+    if not (density := float(total) / state.n_qubits) < 1 + 1e-6:  # NaN too
+        raise NotConvergedError("the sum for the FAF did not converge")
+    return min(1.0, density)

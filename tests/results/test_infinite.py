@@ -10,6 +10,7 @@ from tenpy.networks.uniform_mps import UniformMPS
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.engines import infinite_faf
 from replica_tn.engines.sweep.plain import advance
 from replica_tn.numerics import krylov
 from replica_tn.readers.objects import read_chain
@@ -138,6 +139,12 @@ def test_a_bad_gauge_costs_only_the_digits_that_its_entries_have_lost():
         assert values(in_a_gauge(tensor, 2e4)) == expected
     with pytest.raises(ValueError, match="little but round-off"):
         values(in_a_gauge(tensor, 3e7))
+
+
+def test_a_sum_that_overflows_is_not_clipped_to_a_gaussian_value(monkeypatch):
+    monkeypatch.setattr(infinite_faf, "sum_of_squares", lambda *_: np.nan)
+    with pytest.raises(ValueError, match="did not converge"):
+        rt.thermodynamic_limit(CELLS["real"]).summary()
 
 
 def test_the_gauge_the_norm_the_cell_and_a_decaying_block_change_nothing():
