@@ -12,7 +12,8 @@ from flint import fmpq
 from scipy.optimize import minimize_scalar
 
 from replica_tn.engines.infinite_faf import second_weight_density
-from replica_tn.engines.sweep.tilted import TiltedCell
+from replica_tn.engines.sweep.tilted import Growth, TiltedCell
+from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.results.limits import log2_counting, smaller_side
 from replica_tn.states.uniform import UniformMPS
 from replica_tn.support.memory import require_memory
@@ -24,6 +25,8 @@ from replica_tn.version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_RARE_WEIGHT = 1e-4
+
 
 class InfiniteTwirl:
     """An infinite MPS after the twirl, per qubit. `thermodynamic_limit` returns one.
@@ -33,7 +36,7 @@ class InfiniteTwirl:
 
     def __init__(self, state: UniformMPS) -> None:
         self._state, self.bond_dim = state, state.bond_dim
-        self._growths: dict[float, float] = {}
+        self._growths: dict[float, Growth] = {}
 
     def __repr__(self) -> str:
         return f"InfiniteTwirl({self._state})"
@@ -49,14 +52,24 @@ class InfiniteTwirl:
             return 0.0
         advice = "Compress the state. Its faf_deficit_density (--faf-only) needs little memory."
         require_memory(self._cell.peak_memory, f"the entropy of {self._state}", advice)
+        weights = []
         with threads_unless(None) as pool, counter("entropy", "cells", None) as bar:
 
             def growth(t: float) -> float:
                 if t not in self._growths:
-                    self._growths[t] = self._cell.log2_growth(t, pool, bar.update)
-                return self._growths[t]
+                    self._growths[t] = self._cell.growth(t, pool, bar.update)
+                weights.append(self._growths[t].weight)
+                return self._growths[t].log2
 
-            return entropy_density(x, growth)
+            entropy = entropy_density(x, growth)
+        if (weight := min(weights)) < _RARE_WEIGHT:
+            warn(
+                f"this state is nearly a cat state: a long-lived branch of weight {weight:.0e} "
+                "can set its annealed entropy, which only very long chains would then show. If "
+                "that branch is left over from iDMRG, run it again with a larger svd_min",
+                AccuracyWarning,
+            )
+        return entropy
 
     def as_dict(self) -> dict[str, Any]:
         """The command line's JSON."""

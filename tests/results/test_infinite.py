@@ -114,6 +114,13 @@ def with_a_branch(lifetime, way_in, way_out):
     return tensor
 
 
+def test_a_rare_branch_that_sets_the_entropy_is_found_and_named():
+    tensor = with_a_branch(1e4, 3e-5, 3e-5)
+    with pytest.warns(rt.AccuracyWarning, match="nearly a cat state"):
+        entropy = rt.thermodynamic_limit([tensor]).entropy_density()
+    assert entropy == pytest.approx(plain_entropy(tensor), abs=1e-9)
+
+
 def in_a_gauge(tensor, condition, is_diagonal=False):
     rng, gauge = np.random.default_rng(4), np.diag(np.geomspace(1, condition, len(tensor)))
     if not is_diagonal:

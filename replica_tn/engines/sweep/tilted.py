@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from replica_tn.states.uniform import UniformMPS
 _TOLERANCE = 1e-8
 
 
+class Growth(NamedTuple):
+    """log2 λ(t), and the mean weight of the Schmidt states on which its eigenvector lies."""
+
+    log2: float
+    weight: float
+
+
 class TiltedCell:
     """The two-copy transfer matrix of a unit cell."""
 
@@ -35,7 +43,6 @@ class TiltedCell:
         self._links = [for_two_counts(crossing.links) for crossing in crossings]
         _, *rest = np.max([crossing.work_lines for crossing in crossings], axis=0).tolist()
         self._work_lines = [max(int(links.queue_start[-1]) for links in self._links), *rest]
-        self._vector: Array | None = None
 
     @property
     def peak_memory(self) -> int:
@@ -43,8 +50,8 @@ class TiltedCell:
         n_lines = 2 * (N_VECTORS + 14) * self.bond.n_lines + 2 * self._slot_lines
         return int(8 * LANES * (n_lines + sum(self._work_lines) + sum(self._work_lines[1:])))
 
-    def log2_growth(self, t: float, pool: Executor, report: Callable[[], object]) -> float:
-        """log2 λ(t). Each call starts from the last one's vector, and reports each crossing."""
+    def growth(self, t: float, pool: Executor, report: Callable[[], object]) -> Growth:
+        """It reports each crossing."""
         slots, sites = aligned_zeros(2, self._slot_lines), self._sites()
         (queues,), wide, half = map(aligned_zeros, (1, 2, 2), self._work_lines)
         sizes = np.resize(self.bond.lines_by_kind * LANES, 2)  # the two kinds may differ
@@ -64,10 +71,13 @@ class TiltedCell:
             report()
             return np.where(is_used, slots[:, : pair.shape[1]], 0)
 
-        start = self._no_string() if self._vector is None else self._vector
+        # All Schmidt states count alike in the start, or the eigenvector of a rare but long-lived
+        # branch would be below the residual, and be missed. So would it from another t's vector.
+        values = self.state.schmidt_values[-1]
+        start = self._diagonal(np.ones_like(values))
         value, vector = leading(across, start, "LR", _TOLERANCE, "the entropy")
-        self._vector = (vector / vector.flat[np.abs(vector).argmax()]).real
-        return math.log2(value.real) / self.state.n_qubits
+        weight = abs(np.vdot(self._diagonal(values), vector) / np.vdot(start, vector))
+        return Growth(math.log2(value.real) / self.state.n_qubits, float(weight))
 
     def _sites(self) -> list[Site]:
         return [
@@ -75,10 +85,10 @@ class TiltedCell:
             for step, links in zip(self.steps, self._links, strict=True)
         ]
 
-    def _no_string(self) -> Array:
-        """E[c, d, a, b] = λ_c δ_cd λ_a δ_ab, with the even count."""
+    def _diagonal(self, values: Array) -> Array:
+        """E[c, d, a, b] = v_c δ_cd v_a δ_ab, with the even count. For v = λ that is no string."""
         bond = self.bond
-        pair, values = np.zeros((2, bond.n_lines * LANES)), self.state.schmidt_values[-1]
+        pair = np.zeros((2, bond.n_lines * LANES))
         part, dims = next(bond.parts(pair, 0)), np.array(bond.dims)
         within = np.arange(dims.sum()) - (np.cumsum(dims) - dims)[bond.sectors]
         starts = bond.block_starts(dims).diagonal()
