@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RARE_WEIGHT = 1e-4
+_LEAST_FRACTION = 1e-8  # below it, x − x² f / ln 2 is nearer to x than an eigenvalue can tell
 
 
 class InfiniteTwirl:
@@ -48,8 +49,8 @@ class InfiniteTwirl:
 
     def entropy_density(self, fraction: float = 0.5) -> float:
         """The annealed Rényi-2 entropy per qubit, for a block that is a ``fraction`` of all."""
-        if (x := smaller_side(fraction)) == 0:
-            return 0.0
+        if (x := smaller_side(fraction)) < _LEAST_FRACTION:
+            return x
         advice = "Compress the state. Its faf_deficit_density (--faf-only) needs little memory."
         require_memory(self._cell.peak_memory, f"the entropy of {self._state}", advice)
         weights = []
@@ -69,7 +70,7 @@ class InfiniteTwirl:
                 "that branch is left over from iDMRG, run it again with a larger svd_min",
                 AccuracyWarning,
             )
-        return entropy
+        return min(entropy, x)
 
     def as_dict(self) -> dict[str, Any]:
         """The command line's JSON."""

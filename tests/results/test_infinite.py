@@ -121,6 +121,12 @@ def test_a_rare_branch_that_sets_the_entropy_is_found_and_named():
     assert entropy == pytest.approx(plain_entropy(tensor), abs=1e-9)
 
 
+@pytest.mark.parametrize("fraction", [1e-300, 1e-12, 1e-8, 1e-7])
+def test_a_tiny_block_is_maximally_mixed(fraction):
+    ratio = rt.thermodynamic_limit(CELLS["no symmetry"]).entropy_density(fraction) / fraction
+    assert 1 - 1e-5 < ratio <= 1
+
+
 def in_a_gauge(tensor, condition, is_diagonal=False):
     rng, gauge = np.random.default_rng(4), np.diag(np.geomspace(1, condition, len(tensor)))
     if not is_diagonal:
