@@ -132,10 +132,13 @@ class DopedWeights(Weights):
         """The round-off of a state's weights shrinks with its deviations, but a radius does not.
 
         Only the part that the gates conserve stays, and for a pure state that part is known. So it
-        is replaced, and the rest is followed by two vectors of errors: the low and the high ones.
+        is replaced, and the rest is followed by two vectors of errors, of low and of high degrees.
+        With definite parity those are their own mirrors, like the weights.
         """
         n, parity = self.n_qubits, self.doper.chances.keeps_parity
         before = self._before.up_to(2 * n)
+        if has_mirror := all(weight.is_zero() for weight in before[1::2]):
+            before = [*before[: n + 1], *before[n - 1 :: -1]]
 
         def fading(kind: str, start: Callable[[int, arb], arb]) -> list[arb]:
             vector = self.doper.after(
@@ -145,17 +148,19 @@ class DopedWeights(Weights):
                 w - lasting for w, lasting in zip(vector, scrambled(vector, parity), strict=True)
             ]
 
+        def is_low(degree: int) -> int:
+            return int(2 * abs(degree - n) > n if has_mirror else degree < n)
+
         weights = fading("middles", lambda _, w: w.mid())
         if not all(weight.is_exact() for weight in before):
-            low = fading("low errors", lambda k, w: w.rad() * int(k < n))
-            high = fading("high errors", lambda k, w: w.rad() * int(k >= n))
+            low = fading("low errors", lambda k, w: w.rad() * is_low(k))
+            high = fading("high errors", lambda k, w: w.rad() * (1 - is_low(k)))
             errors = (
                 _SAFETY * (abs(a) + abs(b)).abs_upper() for a, b in zip(low, high, strict=True)
             )
             weights = [w + arb(0, error) for w, error in zip(weights, errors, strict=True)]
         # The even weights of a pure state add up to 2^(N − 1) (1 + w_2N), and all to 2^N.
-        last = arb(1) if all(weight.is_zero() for weight in before[1::2]) else before[-1]
-        sums = [arb(1), *[arb(0)] * 2 * n]
+        last, sums = before[-1], [arb(1), *[arb(0)] * 2 * n]
         if parity:
             sums[1], sums[-1] = power_of_two(n - 1) * (1 - last), last
             sums[2] = (power_of_two(n - 1) - 1) * (1 + last)

@@ -12,6 +12,7 @@ from flint import fmpq_mat, fmpz_mat
 
 from replica_tn.numerics.paulis import IDENTITY, PAULIS
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.foreign import comes_from
 
 MAX_GATE_QUBITS = 4
 
@@ -91,7 +92,7 @@ def read_gate(gate: object) -> Gate:
 
 
 def _checked_matrix(gate: object) -> Array:
-    if type(gate).__module__.startswith(("qiskit", "abc")):
+    if comes_from(gate, "qiskit"):
         raise TypeError(
             "Qiskit numbers its qubits the other way round, so pass a plain matrix: "
             "qiskit.quantum_info.Operator(gate).reverse_qargs().data"

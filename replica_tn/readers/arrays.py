@@ -19,10 +19,11 @@ from replica_tn.readers.electrons import (
     warn_of_unknown_qubits,
     why_not,
 )
-from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader, comes_from
+from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader
 from replica_tn.readers.vectors import read_vector
 from replica_tn.states.chain import Cell, Chain, numeric
 from replica_tn.states.isometries import same_ray
+from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
 _GIVE_LAYOUT = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
@@ -64,6 +65,8 @@ def _is_density_matrix(obj: Any) -> bool:
 
 def _cell_of_arrays(obj: Any, options: Options) -> Cell:
     """A unit cell: a list or a stack of site tensors, or the one tensor of a single site."""
+    if getattr(obj, "ndim", None) == 0:
+        raise ValueError("an array without axes is no unit cell: pass a bond dimension as an int")
     is_one_site = (
         np.ndim(obj[0] if np.size(obj, 0) else obj) == 2 if hasattr(obj, "shape") else False
     )

@@ -17,8 +17,9 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import from_named_sites
 from replica_tn.readers.charges import Block, dense_tensor
 from replica_tn.readers.electrons import ELECTRON_STATES, electron_site
-from replica_tn.readers.options import Reader, comes_from
+from replica_tn.readers.options import Reader
 from replica_tn.states.chain import Chain
+from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
 _STATES = {(0, 0): "empty", (1, 1): "up", (1, -1): "down", (2, 0): "full"}

@@ -14,8 +14,8 @@ import quimb.tensor as qtn
 
 from replica_tn.errors import checked_int, format_integer
 from replica_tn.readers.ci_blocks import split_determinants
-from replica_tn.readers.options import comes_from
 from replica_tn.states.chain import Chain, build_mps, numeric
+from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
 USE_FROM_CI = (

@@ -85,7 +85,8 @@ def why_not(dimension: int, order: Sequence[str] | None) -> str:
     return (
         f"but qubits have 2. A spin {'1' if dimension == 3 else '3/2'} is no electron, and cannot "
         "be read. If the site does hold electrons, nothing says in which order its states are: "
-        f"give yours, such as electron_basis={usual!r}, to rt.as_mps or rt.load_mps "
+        f"give yours, such as electron_basis={usual!r}, to the function that reads it: rt.as_mps, "
+        "rt.load_mps, rt.thermodynamic_limit, rt.MixedState or rt.load_mixed_state "
         f"(command line: --electron-basis {usual})"
     )
 

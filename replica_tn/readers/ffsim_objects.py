@@ -7,8 +7,9 @@ from typing import Any
 
 from replica_tn.errors import checked_int
 from replica_tn.readers.ci_vectors import ci_chain, determinant_chain
-from replica_tn.readers.options import Reader, comes_from
+from replica_tn.readers.options import Reader
 from replica_tn.states.chain import Chain
+from replica_tn.support.foreign import comes_from
 
 
 def from_ffsim(state: Any) -> Chain:

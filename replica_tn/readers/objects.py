@@ -13,7 +13,7 @@ from replica_tn.errors import warn
 from replica_tn.readers.arrays import ARRAYS
 from replica_tn.readers.block2_objects import BLOCK2
 from replica_tn.readers.ffsim_objects import FFSIM
-from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader, comes_from
+from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader
 from replica_tn.readers.qiskit_objects import AER, DENSITY_MATRIX, STATEVECTOR
 from replica_tn.readers.quimb_networks import QUIMB
 from replica_tn.readers.seemps import SEEMPS
@@ -22,6 +22,7 @@ from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
 from replica_tn.states.isometries import check_not_zero
 from replica_tn.states.rotated import RotatedState
+from replica_tn.support.foreign import comes_from
 
 ONLY_PURE = (
     "this is only for pure states. A MixedState can go to rt.twirl with two copies, rt.plan, "
@@ -93,7 +94,7 @@ def read_chain(obj: object, options: Options | None = None) -> Chain:
     if comes_from(obj, "replica_tn", "MixedState"):
         raise TypeError(ONLY_PURE)
     if comes_from(obj, "qiskit", "DensityMatrix") and options.mixed == "never":
-        raise TypeError(f"a DensityMatrix is an operator, but a state is needed. {USE_MIXED_STATE}")
+        raise TypeError(f"a DensityMatrix is not a state but an operator. {USE_MIXED_STATE}")
     for reader in _READERS:
         if reader.recognises(obj):
             return reader(obj, options)

@@ -92,15 +92,6 @@ ANY_OPTION = tuple(_ONLY_FOR)
 """What a reader uses that hands its content on to another."""
 
 
-def comes_from(obj: object, package: str, name: str | None = None) -> bool:
-    """Whether ``obj`` is an instance of a class of ``package``: any, or the one called ``name``.
-
-    No library is imported for that.
-    """
-    classes = (c for c in type(obj).__mro__ if name in (None, c.__name__))
-    return any(c.__module__.split(".")[0] == package for c in classes)
-
-
 def choose_state(names: Sequence[str], name: str | None) -> str:
     """The state that ``name`` picks: by its full path, or by a last part that is unique."""
     listing = ", ".join(map(repr, names))

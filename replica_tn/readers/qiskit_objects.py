@@ -8,8 +8,9 @@ import numpy as np
 
 from replica_tn.readers.arrays import from_site_arrays
 from replica_tn.readers.densities import from_matrix
-from replica_tn.readers.options import Reader, comes_from
+from replica_tn.readers.options import Reader
 from replica_tn.states.chain import Chain, from_vector, numeric
+from replica_tn.support.foreign import comes_from
 
 
 def is_aer(obj: object) -> bool:

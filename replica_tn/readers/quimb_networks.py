@@ -17,11 +17,12 @@ from replica_tn.readers.electrons import (
     stated_bases,
     warn_of_unknown_qubits,
 )
-from replica_tn.readers.options import USE_MIXED_STATE, Options, Reader, comes_from
+from replica_tn.readers.options import USE_MIXED_STATE, Options, Reader
 from replica_tn.readers.quimb_labels import qubit_labels
 from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.chain import Chain, numeric
 from replica_tn.states.networks import StateNetwork, path_order, to_chain
+from replica_tn.support.foreign import comes_from
 
 
 def is_quimb(obj: object) -> bool:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from replica_tn.readers.arrays import from_site_arrays
 from replica_tn.readers.hdf5 import Node
 from replica_tn.readers.limits import DamagedError
-from replica_tn.readers.options import Options, Reader, comes_from
+from replica_tn.readers.options import Options, Reader
 from replica_tn.states.chain import Chain
+from replica_tn.support.foreign import comes_from
 
 
 def is_seemps_state(group: Node) -> bool:

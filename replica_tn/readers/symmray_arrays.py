@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from replica_tn.readers.options import comes_from
 from replica_tn.readers.quimb_labels import name_pattern
 from replica_tn.states.blocks import block_places
+from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
 _Space = dict[Any, int]  # the dimension of each charge

@@ -13,9 +13,10 @@ from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import as_cell, from_named_sites
 from replica_tn.readers.densities import in_pairs
-from replica_tn.readers.options import Reader, comes_from
+from replica_tn.readers.options import Reader
 from replica_tn.readers.tenpy_sites import Site, site_basis
 from replica_tn.states.chain import Chain, PurifiedChain, numeric, with_factor
+from replica_tn.support.foreign import comes_from
 
 
 def from_tenpy(psi: Any) -> Chain:
@@ -85,6 +86,8 @@ def assemble_tenpy(
         tensor = tensor.reshape(len(tensor), -1, tensor.shape[-1])
         if tuple(forms[site] or ()) == (0, 1):
             _check_left_over(tensor, sites[site], site)
+        if is_cell and tuple(forms[site] or ()) == (1, 0):
+            _check_form_a(tensor, site)
         pair, is_inner = (forms[site - 1], forms[site]), site > 0 or is_cell
         if is_inner and (pair[0] is None) != (pair[1] is None):
             raise ValueError(
@@ -113,6 +116,16 @@ def _check_left_over(tensor: Array, site: Site, position: int) -> None:
             f"site {position} ends in a group of one site, and is not in its canonical form. "
             "TeNPy's group_sites changes a state when one site is left over, and the changed "
             "state is read: pass the state as it was before grouping"
+        )
+
+
+def _check_form_a(tensor: Array, position: int) -> None:
+    """TeNPy's ``roll_mps_unit_cell`` turns each tensor to the form B, but keeps its old label."""
+    if np.abs(np.linalg.norm(tensor, axis=(0, 1)) - 1).max() > 0.01:
+        warn(
+            f"site {position} is labelled with the canonical form A, but is no isometry, so the "
+            "state may not be the one you made. It is read as labelled. If it comes from "
+            "roll_mps_unit_cell, call psi.convert_form('B') before that"
         )
 
 

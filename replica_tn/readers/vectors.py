@@ -28,6 +28,9 @@ def read_vector(vector: Any, options: Options) -> Chain:
     try:
         return from_vector(vector)
     except ValueError as error:
+        if len(shape) == 3 and shape[0] == shape[2]:
+            cell = "If it is the one tensor of an infinite MPS, pass it to rt.thermodynamic_limit"
+            raise ValueError(f"{error}. {cell} (command line: --infinite)") from None
         is_matrix = len(shape) == 2 and shape[1] > 1
         if is_matrix or (len(shape) in (1, 2) and shape[0].bit_count() > 1):
             mixed = f". {USE_MIXED_STATE}" if is_matrix and shape[0] == shape[1] else ""

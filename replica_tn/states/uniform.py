@@ -15,23 +15,19 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
 
 from replica_tn.errors import AccuracyWarning, warn
-from replica_tn.numerics.factoring import svd
 from replica_tn.numerics.krylov import leading
-from replica_tn.numerics.scaled import Array, ldexp, strip_exponent
-from replica_tn.states.blocks import places
+from replica_tn.numerics.scaled import Array
 from replica_tn.states.cell_charges import cell_labels
+from replica_tn.states.cell_gauge import MOST_PASSES, Gauged, levelled, mild_gauge, schmidt_gauge
 from replica_tn.states.charges import Symmetry
 from replica_tn.states.isometries import transfer
 from replica_tn.support.threads import own_threads
 
-_LEAST_SCHMIDT_VALUE = 1e-7  # they are square roots of what is known to round-off
 _LONGEST_CORRELATION = 1e7  # cells
-_MOST_PASSES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +63,22 @@ class UniformMPS:
 def uniform_state(cell: Sequence[Array]) -> UniformMPS:
     """From tensors [left, physical, right] of any gauge and norm."""
     dtype = complex if any(np.iscomplexobj(t) and t.imag.any() for t in cell) else float
-    given = _levelled([t.astype(complex) if dtype is complex else t.real for t in cell])
+    given = levelled([t.astype(complex) if dtype is complex else t.real for t in cell])
     labels, symmetry = cell_labels(given)
     units = [np.eye(len(tensor)) for tensor in given]
-    gauged = _Gauged(given, labels, units, units)
+    gauged = Gauged(given, labels, units, units)
     # Round-off grows with the fourth power of a gauge's condition number, so a bad one is mended
     # first. The few steps from the identity can be trusted where the fixed points cannot.
     for environments in (_first_steps, _fixed_points):
-        for _ in range(_MOST_PASSES):
+        for _ in range(MOST_PASSES):
             lefts, rights = _from_both_sides(environments, gauged.tensors)
             if all(map(_is_even, lefts, rights)):
                 break
-            gauged = gauged.turned([*map(_mild_gauge, lefts, rights, gauged.labels[:-1])])
+            gauged = gauged.turned([*map(mild_gauge, lefts, rights, gauged.labels[:-1])])
     length = _correlation_length(gauged.tensors, lefts[0], rights[0])
     # Only the symmetric gauge resolves a small Schmidt value, so there is always a second pass.
     for n_passes in itertools.count(1):
-        before, gauges = gauged.tensors, [*map(_gauge, lefts, rights, gauged.labels[:-1])]
+        before, gauges = gauged.tensors, [*map(schmidt_gauge, lefts, rights, gauged.labels[:-1])]
         gauged, values = gauged.turned(gauges), [gauge.values for gauge in (*gauges, gauges[0])]
         if n_passes > 1 and [*map(len, before)] == [*map(len, gauged.tensors)]:
             break
@@ -96,62 +92,6 @@ def uniform_state(cell: Sequence[Array]) -> UniformMPS:
     _check_contraction(tensors, values[0])
     dims = tuple(dict(Counter(bond.tolist())) for bond in gauged.labels)
     return UniformMPS(tensors, tuple(values), dims, symmetry)
-
-
-class _Gauge(NamedTuple):
-    """The maps into and out of a bond's Schmidt basis, and the values."""
-
-    into: Array
-    out: Array
-    values: Array
-    like: Array  # for each new state, an old one of its sector
-
-
-class _Gauged(NamedTuple):
-    """A cell, the labels of its L + 1 bonds, and the maps that led to it from the given one."""
-
-    tensors: list[Array]
-    labels: list[Array]
-    into: list[Array]
-    out: list[Array]
-
-    def turned(self, gauges: Sequence[_Gauge]) -> _Gauged:
-        into, out = [gauge.into for gauge in gauges], [gauge.out for gauge in gauges]
-        return _Gauged(
-            _between(into, self.tensors, out),
-            [bond[g.like] for bond, g in zip(self.labels, (*gauges, gauges[0]), strict=True)],
-            [*map(np.matmul, into, self.into)],
-            [*map(np.matmul, self.out, out)],
-        )
-
-    def magnification(self, given: Sequence[Array], values: Sequence[Array]) -> float:
-        """Of the round-off in the entries of ``given``, in the amplitudes √λ A √λ of norm one."""
-        squares = ([np.abs(a) ** 2 for a in some] for some in (self.into, given, self.out))
-        ratios = []
-        for j, noise in enumerate(_between(*squares)):
-            weights = np.outer(values[j], values[j + 1])[:, None]
-            ratios.append(np.sum(weights * noise) / np.sum(weights * np.abs(self.tensors[j]) ** 2))
-        return math.sqrt(max(ratios))
-
-
-def _between(into: Sequence[Array], tensors: Sequence[Array], out: Sequence[Array]) -> list[Array]:
-    return [np.tensordot(into[j], t, 1) @ out[(j + 1) % len(out)] for j, t in enumerate(tensors)]
-
-
-def _levelled(cell: Sequence[Array]) -> list[Array]:
-    """With about as much going into each bond state as out of it, by exact powers of two."""
-    tensors = [strip_exponent(tensor)[0] for tensor in cell]
-    for _ in range(_MOST_PASSES):
-        is_level = True
-        for j in range(len(tensors)):
-            ins, outs = np.abs(tensors[j - 1]).max((0, 1)), np.abs(tensors[j]).max((1, 2))
-            excess = np.where((ins > 0) & (outs > 0), np.frexp(outs)[1] - np.frexp(ins)[1], 0)
-            if np.abs(excess).max() > 10:
-                tensors[j - 1] = ldexp(tensors[j - 1], excess // 3)
-                tensors[j], is_level = ldexp(tensors[j], -(excess // 3)[:, None, None]), False
-        if is_level:
-            break
-    return [strip_exponent(tensor)[0] for tensor in tensors]
 
 
 def _from_both_sides(
@@ -275,34 +215,3 @@ def _check_round_off(magnification: float, correlation_length: float) -> None:
     if magnification > 1e6 or digits > 9:
         cost = f"the gauge of this unit cell costs {digits:.0f} of its 16 digits"
         warn(f"{cost}: {advice}", AccuracyWarning)
-
-
-def _mild_gauge(left: Array, right: Array, labels: Array) -> _Gauge:
-    """A step towards the symmetric gauge that is well conditioned, and drops nothing."""
-    units = np.eye(len(left))
-    roots = [_root(environment / np.linalg.norm(environment)) for environment in (left, right)]
-    left, right = (root @ root.conj().T + 1e-3 * units for root in roots)
-    gauge = _gauge(left, right, labels)
-    return gauge._replace(into=np.linalg.inv(gauge.out))
-
-
-def _gauge(left: Array, right: Array, labels: Array) -> _Gauge:
-    scale = math.sqrt(np.sum(left * right).real)
-    into, out, values, like = [], [], [], []
-    for label in places(dict.fromkeys(labels.tolist(), 0)):
-        states = np.flatnonzero(labels == label)
-        before, after = (_root(e[np.ix_(states, states)]) for e in (left, right))
-        u, some, v = svd(before.T @ after / scale)
-        if size := np.count_nonzero(some > _LEAST_SCHMIDT_VALUE):
-            roots, among = np.sqrt(scale * some[:size]), np.eye(len(labels))[states]
-            into.append((u[:, :size] / roots).conj().T @ before.T @ among)
-            out.append(among.T @ after @ (v[:size].conj().T / roots))
-            values.append(some[:size])
-            like.append(states[:size])
-    return _Gauge(np.vstack(into), np.hstack(out), np.concatenate(values), np.concatenate(like))
-
-
-def _root(matrix: Array) -> Array:
-    """X with X X† = matrix."""
-    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))

@@ -12,8 +12,10 @@ from replica_tn.cli.main import main
 from replica_tn.engines.transfer.two_copies import TransferWeights
 from tests import dense
 from tests.helpers import DATA, decaying_arrays, random_arrays
+from tests.mixed.states import purified, purifying_arrays
 
 ARRAYS = random_arrays(4, 3)
+ROTATION = np.array([[0.6, 0.8], [-0.8, 0.6]])
 RESULTS = {
     "state": lambda: rt.twirl(ARRAYS),
     "compressed": lambda: rt.twirl(ARRAYS, max_bond=2, max_degree=5),
@@ -23,11 +25,14 @@ RESULTS = {
     "ensemble": lambda: rt.twirl(rt.RandomMPS(12, 4, parity=True)),
     "by_network": lambda: rt.twirl(rt.RandomMPS(5, 3), method="network"),
     "haar": lambda: rt.twirl(rt.RandomMPS(5, 2**20000)),
+    "mixed": lambda: rt.twirl(purified(purifying_arrays(4, 3)), max_bond=2),
+    "doped": lambda: rt.twirl(rt.RandomMPS(6, 4, parity=True)).doped("CZ", 3).doped(ROTATION),
     "three_copies": lambda: rt.twirl(random_arrays(3, 2), copies=3),
     "three_copies_of_an_ensemble": lambda: rt.twirl(rt.RandomMPS(5, 4, parity=True), copies=3),
     "sampled": lambda: rt.sample_twirl(random_arrays(4, 4, parity=True), 100, 1),
     "gamps": lambda: rt.GAMPS.random(rt.RandomMPS(4, 2), 0),
 }
+VERSIONS = {"tolerance": 2, "mixed": 3, "doped": 3}
 
 
 def answers(result):
@@ -40,7 +45,7 @@ def answers(result):
     ]
     found = {"repr": repr(result), "type": type(result)}
     for name in (name for name in dir(result) if not name.startswith("_")):
-        if name in ("plot", "circuit", "random", "from_hamiltonian"):
+        if name in ("plot", "circuit", "random", "from_hamiltonian", "doped"):
             continue
         takes_operator = "expect" in name or "deviation" in name
         inputs = [(0, 1), (3, 0, 2)] if name == "expect_majoranas" else operators
@@ -50,6 +55,7 @@ def answers(result):
                 value = value(*arguments) if callable(value) and name != "psi" else value
             except (ValueError, MemoryError) as error:
                 value = type(error), str(error)
+            value = value.as_dict() if name == "gaussian" else value
             found[name, arguments] = getattr(value, "arrays", value)
     return found
 
@@ -65,7 +71,7 @@ def test_round_trip(name, tmp_path):
     rt.save(rt.load(path), path)
     np.testing.assert_equal(answers(rt.load(path)), expected)
     with np.load(path, allow_pickle=False) as archive:
-        assert archive["replica_tn_result"] == 1 + name.startswith("tolerance")
+        assert archive["replica_tn_result"] == VERSIONS.get(name.split("_")[0], 1)
         assert json.loads(archive["header"].item())["n_qubits"] == result.n_qubits
 
 
@@ -108,6 +114,16 @@ def test_format_version_2_stays_readable():
     assert np.all(np.abs(curve - exact.page_curve()) <= errors)
 
 
+def test_format_version_3_stays_readable():
+    for name in ("mixed", "doped"):
+        stored, fresh = rt.load(DATA / f"result_v3_{name}.npz"), RESULTS[name]()
+        assert (type(stored), repr(stored)) == (type(fresh), repr(fresh))
+        np.testing.assert_allclose(stored.weights, fresh.weights, rtol=1e-11)
+    assert stored.as_dict()["doping"] == fresh.as_dict()["doping"]
+    gaussian = rt.load(DATA / "result_v3_mixed.npz").gaussian
+    np.testing.assert_allclose(gaussian.weights, RESULTS["mixed"]().gaussian.weights, rtol=1e-11)
+
+
 def test_a_twirl_can_go_to_another_process():
     values = (result := RESULTS["tolerance"]()).as_dict()
     assert pickle.loads(pickle.dumps(result)).as_dict() == values
@@ -123,7 +139,7 @@ def rewritten(path, **changes):
 @pytest.mark.parametrize(
     ("name", "changes", "message"),
     [
-        ("state", {"replica_tn_result": 3}, "format version 3.*upgrade"),
+        ("state", {"replica_tn_result": 4}, "format version 4.*upgrade"),
         ("state", {"header": b'{"kind": "eval"}'}, "kind of result"),
         ("state", {"header": b"{"}, "damaged"),
         ("state", {"header": np.array([{}], object)}, "pickle"),
@@ -131,6 +147,7 @@ def rewritten(path, **changes):
         ("state", {"weights_mantissa": np.full(9, np.nan)}, "should hold 9 finite"),
         ("state", {"round_off_exponent": None}, "damaged"),
         ("tolerance", {"alternative0_mantissa": None}, "damaged"),
+        ("mixed", {"gaussian_mantissa": None}, "damaged"),
         ("sampled", {"counts": np.ones(9, int)}, "do not add up"),
         ("gamps", {"rotation": np.ones((8, 8))}, "orthogonal"),
         ("gamps", {"A0": np.ones((1, 2, 2))}, "no isometry"),

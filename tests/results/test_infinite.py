@@ -272,3 +272,20 @@ def test_doubts_and_failures_get_a_message(monkeypatch):
     for value in (lambda: limit.faf_deficit_density, limit.entropy_density):
         with pytest.raises(ValueError, match="did not converge"):
             value()
+
+
+def test_a_cell_that_tenpy_has_mislabelled_gives_a_warning():
+    model = tenpy.TFIChain({"L": 2, "g": 1.5, "conserve": None, "bc_MPS": "infinite"})
+    psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"]])
+    tenpy.TEBDEngine(psi, model, {"N_steps": 4, "trunc_params": {"chi_max": 3}}).run()
+    psi.canonical_form()
+    right = rt.thermodynamic_limit(psi).faf_deficit_density
+    advised = psi.copy()
+    for one in (psi, advised):
+        one.convert_form(["A", "B"])
+    advised.convert_form("B")
+    advised.roll_mps_unit_cell(1)
+    assert rt.thermodynamic_limit(advised).faf_deficit_density == pytest.approx(right)
+    psi.form = [(1.0, 0.0)] * 2
+    with pytest.warns(UserWarning, match="labelled with the canonical form A"):
+        rt.thermodynamic_limit(psi)
