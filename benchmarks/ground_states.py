@@ -1,4 +1,4 @@
-"""Ground states from TeNPy's DMRG. That takes minutes, so each is kept in ``build/``."""
+"""Ground and thermal states from TeNPy. They take minutes, so each is kept in ``build/``."""
 
 from pathlib import Path
 
@@ -66,6 +66,22 @@ def infinite_heisenberg_file(bond_dim):
         bonds = {0: 32, 20: 64, 60: bond_dim}
         options = {"trunc_params": {"svd_min": 1e-12}, "chi_list": bonds, "mixer": False}
         tenpy.TwoSiteDMRGEngine(psi, model, options | {"min_sweeps": 100, "max_sweeps": 120}).run()
+        _save_tenpy(psi, path)
+    return path
+
+
+def thermal_file(n_sites, beta, bond_dim):
+    """The purification of the Heisenberg chain, cooled in imaginary time with conserved Sz."""
+    import tenpy
+    from tenpy.algorithms.purification import PurificationTEBD
+    from tenpy.networks.purification_mps import PurificationMPS
+
+    path = FOLDER / f"thermal_n{n_sites}_beta{beta}_chi{bond_dim}.h5"
+    if not path.exists():
+        model = tenpy.SpinChain({"L": n_sites, "conserve": "Sz"})
+        psi = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=n_sites)
+        options = {"trunc_params": {"chi_max": bond_dim, "svd_min": 1e-12}, "dt": 0.125}
+        PurificationTEBD(psi, model, options).run_imaginary(beta / 2)
         _save_tenpy(psi, path)
     return path
 

@@ -11,7 +11,7 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from replica_tn.commutant.gates import Gate
-from replica_tn.commutant.markov import bands, chances
+from replica_tn.commutant.markov import chances, markov_rows
 from replica_tn.commutant.references import scrambled
 from replica_tn.commutant.walk import Walk
 from replica_tn.commutant.weights import Alternative, Weights, check_degree
@@ -48,7 +48,7 @@ class Doper:
             if vector:
                 n, of_sectors = self.source.n_qubits, kind == "sectors"
                 self._walks[key] = Walk(
-                    vector, bands(self.chances, n, len(vector), arb, of_sectors)
+                    vector, markov_rows(self.chances, n, len(vector), arb, of_sectors)
                 )
             return self._walks[key].after(times)
 
@@ -95,7 +95,7 @@ class DopedWeights(Weights):
             raise ValueError("exact weights need a named gate, or one that is exact in binary")
         before = self._before.exact(gate.needed(degree, self.times, n))
         start = [fmpq(weight.numerator, weight.denominator) for weight in before]
-        weights = Walk(start, bands(gate, n, len(start), fmpq)).after(self.times)
+        weights = Walk(start, markov_rows(gate, n, len(start), fmpq)).after(self.times)
         return [Fraction(int(w.p), int(w.q)) for w in weights[: degree + 1]]
 
     def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:

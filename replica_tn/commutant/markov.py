@@ -19,7 +19,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz, fmpz_poly
@@ -116,36 +116,25 @@ def _degree(word: Sequence[int]) -> int:
     return functools.reduce(lambda k, pauli: k + int(ADDED[k % 2, pauli]), reversed(word), 0)
 
 
-class Band(NamedTuple):
-    """One diagonal of the Markov matrix, or one antidiagonal."""
-
-    targets: Array
-    sources: Array
-    values: Array
+Rows = list[dict[int, Any]]
+"""A sparse matrix: for each row, the entries of its columns."""
 
 
-def bands(
+def markov_rows(
     gate: Chances, n_qubits: int, size: int, number: Callable[[fmpq], Any], of_sectors: bool = False
-) -> list[Band]:
+) -> Rows:
     """The first ``size`` rows and columns, with each fraction made a ``number``."""
     top, local = 2 * n_qubits, 2 * gate.n_qubits
     matrix = gate.of_sectors() if of_sectors else gate.matrix
-    by_parity = np.frompyfunc(number, 1, 1)([matrix, matrix[::-1, ::-1] if of_sectors else matrix])
-    found: dict[tuple[int, int], Array] = {}
+    matrices = matrix, matrix[::-1, ::-1] if of_sectors else matrix
+    rows: Rows = [{} for _ in range(size)]
     for j in range(local + 1):
-        m = np.arange(j, min(top - local + j + 1, size))
-        ways = (math.perm(k, j) * math.perm(top - k, local - j) for k in m.tolist())
+        moves = [[(i, number(p)) for i, p in enumerate(one[:, j]) if p] for one in matrices]
         share = fmpq(math.comb(local, j), math.perm(top, local))
-        on_gate = np.array([number(share * count) for count in ways], object)
-        for i in range(local + 1):
-            is_turned = (i - j) % 2 and not of_sectors
-            line = (-1, top - local + i + j) if is_turned else (1, i - j)
-            values = found.setdefault(line, np.full(size, number(fmpq(0)), object))
-            values[m] += on_gate * by_parity[(m - j - n_qubits + gate.n_qubits) % 2, i, j]
-    result = []
-    for (slope, offset), values in found.items():
-        targets = slope * np.arange(size) + offset
-        (sources,) = np.nonzero([not value == 0 for value in values] & (targets < size))  # noqa: SIM201
-        if len(sources):
-            result.append(Band(targets[sources], sources, values[sources]))
-    return result
+        for m in range(j, min(top - local + j + 1, size)):
+            on_gate, rest = number(share * math.perm(m, j) * math.perm(top - m, local - j)), m - j
+            for i, chance in moves[(rest - n_qubits + gate.n_qubits) % 2]:
+                is_turned = (i - j) % 2 and not of_sectors
+                if (target := i + (top - local - rest if is_turned else rest)) < size:
+                    rows[target][m] = rows[target].get(m, 0) + on_gate * chance
+    return rows

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, fmpq_mat
 
-from replica_tn.commutant.markov import Band
+from replica_tn.commutant.markov import Rows
 from replica_tn.errors import TooLargeError, format_integer
 from replica_tn.numerics.chains import apply_power
 from replica_tn.numerics.scaled import Array
 from replica_tn.support.progress import lazy_bar
 
+_BLOCK = 32  # rows that are multiplied as one dense matrix, in compiled code
 _STRIDE = 32  # rounds between two vectors that are kept unasked
 _MOST_STOPS = 64
 _MOST_WORK = 10**11  # entries times rounds: about a day
@@ -23,8 +24,17 @@ _MOST_WORK = 10**11  # entries times rounds: about a day
 class Walk:
     """It keeps some vectors on its way, so that a curve costs little more than its last point."""
 
-    def __init__(self, start: Sequence[Any], bands: list[Band]) -> None:
-        self.size, self._bands = len(start), bands
+    def __init__(self, start: Sequence[Any], rows: Rows) -> None:
+        self.size, self._rows = len(start), rows
+        self._kind: Any = arb_mat if isinstance(start[0], arb) else fmpq_mat
+        # A degree is fed by those near it and near its mirror, so a block has rows from both ends.
+        order = sorted(range(self.size), key=lambda row: min(row, self.size - row))
+        groups = [order[first : first + _BLOCK] for first in range(0, self.size, _BLOCK)]
+        columns = [sorted({column for row in group for column in rows[row]}) for group in groups]
+        self._blocks = [
+            (np.array(c, int), self._dense(g, c)) for g, c in zip(groups, columns, strict=True)
+        ]
+        self._places = np.argsort(order)
         self._stops = {0: np.array(start, object)}
 
     def after(self, times: int) -> list[Any]:
@@ -48,20 +58,20 @@ class Walk:
         return list(vector)
 
     def _step(self, vector: Array) -> Array:
-        result = np.full(self.size, type(vector[0])(0), object)
-        for position, (targets, sources, values) in enumerate(self._bands):
-            moved = values * vector[sources]
-            result[targets] = result[targets] + moved if position else moved
-        return result
+        entries = []
+        for columns, block in self._blocks:
+            entries += (block * self._kind(len(columns), 1, vector[columns].tolist())).entries()
+        return np.fromiter(entries, object, self.size)[self._places]
 
     def _by_squaring(self, vector: Array, times: int) -> Array:
-        kind: Any = arb_mat if isinstance(vector[0], arb) else fmpq_mat
-        matrix = np.zeros((self.size, self.size), object)
-        for targets, sources, values in self._bands:
-            matrix[targets, sources] += values
-        column = kind(vector[:, None].tolist())
-        result = apply_power(kind(matrix.tolist()), times, column, operator.mul, self.size)
-        return np.array(result.entries(), object)
+        matrix, column = self._dense(*[range(self.size)] * 2), self._kind(vector[:, None].tolist())
+        return np.array(
+            apply_power(matrix, times, column, operator.mul, self.size).entries(), object
+        )
+
+    def _dense(self, rows: Sequence[int], columns: Sequence[int]) -> Any:
+        entries = [self._rows[row].get(column, 0) for row in rows for column in columns]
+        return self._kind(len(rows), len(columns), entries)
 
     def _keep(self, times: int, vector: Array) -> None:
         if len(self._stops) >= _MOST_STOPS:
