@@ -21,12 +21,13 @@ navigation = {
         "twirl",
         "tolerance",
         "disentangle",
+        "mixed",
         "infinite",
         "operators",
         "results",
         "command-line",
     ],
-    "Random states": ["ensembles", "gamps", "three-copies"],
+    "Random states": ["ensembles", "gamps", "three-copies", "doping"],
     "Look up": ["reference", "method", "performance", "paper", "contributing"],
 }
 

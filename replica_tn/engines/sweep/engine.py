@@ -9,12 +9,10 @@ from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
 from replica_tn.engines.hot import contraction_terms
 from replica_tn.engines.sweep.halves import Sweep
-from replica_tn.sources.mps import MPSSource
-from replica_tn.sources.network import NetworkSource
 
 
 def _takes(request: Request) -> bool:
-    return request.method != "network" and isinstance(request.source, MPSSource | NetworkSource)
+    return request.method != "network" and not request.source.is_averaged
 
 
 def _price(request: Request) -> Job[Weights]:
