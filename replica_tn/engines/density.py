@@ -9,7 +9,6 @@ with E_k = F_k† F_k, so that a cancellation in v_S costs its digits once and n
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple, cast
@@ -20,7 +19,7 @@ from replica_tn.commutant.automaton import moves
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import input_terms
+from replica_tn.engines.hot import JITTER, input_terms, measured_terms
 from replica_tn.numerics.graded import Graded
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.sources.mixed import DensitySource
@@ -31,7 +30,6 @@ from replica_tn.support.progress import progress_bar
 from replica_tn.support.threads import thread_count
 
 _BATCH_ENTRIES = 2**16  # roots that cross a site together, so that they stay in cache
-_JITTER = 4e-16
 
 
 def _takes(request: Request) -> bool:
@@ -54,9 +52,9 @@ def _price(request: Request) -> Job[Weights]:
         with threads_unless(None) as pool, progress_bar(2 * sum(costs), "sweep", progress) as bar:
             raw, moved = (
                 _sweep(some, degree, pool, lambda site: bar.update(costs[site]))
-                for some in (tensors, jittered(tensors, _JITTER))
+                for some in (tensors, jittered(tensors, JITTER))
             )
-        return float_weights(source, raw, _scale_of_round_off(raw, moved), None)
+        return float_weights(source, raw, measured_terms(raw, moved), None)
 
     return Job(request.plan("sweep", 2 * sum(costs), memory), run)
 
@@ -125,20 +123,6 @@ def _taken(stack: Graded, positions: Array) -> Graded:
     exists = ((positions >= 0) & (positions < len(stack.mantissa)))[:, None, None]
     mantissa, exponents = (part.take(positions, axis=0, mode="clip") for part in stack)
     return Graded(mantissa * exists, np.where(exists, exponents, ZERO_EXPONENT))
-
-
-def _scale_of_round_off(raw: Scaled, moved: Scaled) -> Scaled:
-    """From a second sweep, of tensors that differ by their rounding. The gauge may be any.
-
-    One difference can be small by chance, so a weight also gets the relative one of a neighbour.
-    """
-    moved = moved.over(moved.over(raw))
-    change = (raw + Scaled(-moved.mantissa, moved.exponent)).log2()
-    with np.errstate(invalid="ignore"):
-        relative = change - raw.log2()
-    relative = np.pad(np.where(relative < -10, relative, -np.inf), 2, constant_values=-np.inf)
-    change = np.maximum(change, raw.log2() + np.maximum(relative[:-4], relative[4:]))
-    return Scaled.from_log2(change - math.log2(2e-16))
 
 
 def _dense(source: DensitySource, averages: Array, max_degree: int) -> Weights:

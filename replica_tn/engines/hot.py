@@ -6,6 +6,7 @@ In a hot state each Pauli matrix nearly cancels, so a weight is a small rest of 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,21 +14,49 @@ from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mixed import DensitySource, PurifiedSource
 
+JITTER = 4e-16
+"""How far the entries are moved for a second sweep."""
 
-def contraction_terms(source: Source, raw: Scaled) -> Scaled:
-    """For an engine that carries both copies in one environment, and so cancels in both at once."""
-    return Scaled.from_log2(_below(raw.log2(), source.n_qubits, 2)) + input_terms(source, raw)
+_WORTH_MEASURING = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
+
+
+def contraction_terms(
+    source: Source, raw: Scaled, again: Callable[[], Scaled] | None = None
+) -> Scaled:
+    """For an engine that carries both copies in one environment, and so cancels in both at once.
+
+    If the cancellation may be deeper still, an engine that can runs ``again`` with other rounding.
+    """
+    logs, n = raw.log2(), source.n_qubits
+    terms = Scaled.from_log2(_below(logs, n, 2)) + input_terms(source, raw)
+    if again and (_below(logs, n, 4) > logs + _WORTH_MEASURING)[np.isfinite(logs)].any():
+        terms += measured_terms(raw, again())
+    return terms
+
+
+def measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
+    """From a second sweep, of tensors that differ by their rounding. The gauge may be any.
+
+    One difference can be small by chance, so a weight also gets the relative one of a neighbour.
+    """
+    moved = moved.over(moved.over(raw))
+    change = (raw + Scaled(-moved.mantissa, moved.exponent)).log2()
+    with np.errstate(invalid="ignore"):
+        relative = change - raw.log2()
+    relative = np.pad(np.where(relative < -10, relative, -np.inf), 2, constant_values=-np.inf)
+    change = np.maximum(change, raw.log2() + np.maximum(relative[:-4], relative[4:]))
+    return Scaled.from_log2(change - math.log2(2e-16))
 
 
 def input_terms(source: Source, raw: Scaled) -> Scaled:
     """From the rounding of the Pauli averages themselves, before they are squared.
 
     Those of a matrix are off by 1e-16 of their norm, wherever that falls. The canonical form of a
-    purification spreads its errors as far as its Schmidt vectors reach. An MPO is used as it came.
+    purification spreads its errors over two sites. An MPO is used as it came.
     """
     n, logs = source.n_qubits, raw.log2()
     if isinstance(source, PurifiedSource):
-        sizes = _below(logs, n, 2 + 2 * (source.bond_dim - 1).bit_length())
+        sizes = _below(logs, n, 4)
         odd = np.arange(1, len(logs), 2)  # one X, with its Jordan-Wigner string, has any odd degree
         sizes[odd] = np.maximum(
             sizes[odd], np.maximum.accumulate(sizes)[np.minimum(odd, 2 * n - odd)]

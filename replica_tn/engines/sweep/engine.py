@@ -7,7 +7,7 @@ from dataclasses import replace
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import contraction_terms
+from replica_tn.engines.hot import JITTER, contraction_terms
 from replica_tn.engines.sweep.halves import Sweep
 
 
@@ -22,7 +22,7 @@ def _price(request: Request) -> Job[Weights]:
     def run(progress: bool | None, _: object) -> Weights:
         raw, terms = sweep.run(progress)
         if not source.is_pure:
-            terms += contraction_terms(source, raw)
+            terms += contraction_terms(source, raw, lambda: sweep.run(progress, JITTER)[0])
         return float_weights(source, raw, terms, source.last_weight)
 
     return Job(replace(request, source=source).plan("sweep", sweep.flops, sweep.peak_memory), run)

@@ -19,7 +19,7 @@ from replica_tn.engines.sweep.layout import Bond
 from replica_tn.engines.sweep.lines import LANES, aligned_zeros
 from replica_tn.engines.sweep.route import Step, route
 from replica_tn.engines.sweep.threads import run_side_by_side
-from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled
+from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.support.progress import progress_bar
 from replica_tn.support.threads import thread_count
@@ -56,11 +56,10 @@ class Sweep:
     def peak_memory(self) -> int:
         return self._bytes(self.n_threads)
 
-    def run(self, progress: bool | None = False) -> tuple[Scaled, Scaled]:
+    def run(self, progress: bool | None = False, jitter: float = 0.0) -> tuple[Scaled, Scaled]:
         """The weights up to ``max_degree``, and the scale of the round-off in each."""
-        runs = [
-            _Run(self.state.tensors, *half) for half in zip(self.halves, self._slots, strict=True)
-        ]
+        tensors = jittered(self.state.tensors, jitter) if jitter else self.state.tensors
+        runs = [_Run(tensors, *half) for half in zip(self.halves, self._slots, strict=True)]
         with progress_bar(self.flops, "sweep", progress) as bar:
             run_side_by_side(runs, self.n_threads, self._work_space, bar.update)
         return join(runs[0].environments, runs[1].environments, self.cut, self.max_degree)
