@@ -213,7 +213,8 @@ class Twirl(Twirled):
     def _doped(self, gate: Gate, times: int) -> Self:
         twirl = replace(self, _doping=(self._doping or Doping(self)).then(gate, times))
         moves, source = chances(gate), self._source
-        if not times or moves.is_gaussian:
+        is_haar = source in (haar_weights(self.n_qubits, p) for p in {False, moves.keeps_parity})
+        if not times or moves.is_gaussian or is_haar:
             return twirl
         if isinstance(source, DopedWeights) and source.doper.gate == gate:
             source = DopedWeights(source.doper, source.times + times)

@@ -268,6 +268,18 @@ def test_very_many_rounds():
     assert "< 2.2" in tw.summary()
 
 
+@pytest.mark.parametrize(
+    ("n", "bond_dim", "parity", "gate"),
+    [(3, 2, True, "CZ"), (6, 64, True, "SWAP"), (4, 16, False, "CNOT")],
+)
+def test_haar_states_stay_as_they_are(n, bond_dim, parity, gate):
+    tw = rt.twirl(rt.RandomMPS(n, bond_dim, parity))
+    doped = tw.doped(gate, 1000)
+    assert doped.deviation(rt.IPR()) == doped.trace_distance() == 0
+    assert doped.as_dict()["faf"] == tw.as_dict()["faf"]
+    assert (tw.doped("H").trace_distance("parity" if parity else "haar") > 0) == parity
+
+
 def test_it_is_shown_saved_and_pickled(tmp_path):
     mixed = rt.MixedState(matrix_of(purifying_arrays(4, 2)))
     for source in (rt.RandomMPS(6, 4, parity=True), random_arrays(5, 2), mixed):
