@@ -29,7 +29,7 @@ class Doper:
 
     def __init__(self, source: Weights, gate: Gate) -> None:
         self.source, self.gate, self.chances = source, gate, chances(gate)
-        self._walks: dict[tuple[str, int], Walk] = {}  # by what walks, and its precision
+        self._walks: dict[tuple[str, int], Walk] = {}  # by what walks, and its own precision
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Doper, (self.source, self.gate)  # a ball cannot be pickled
@@ -42,9 +42,10 @@ class Doper:
         self, times: int, kind: str, size: int, start: Callable[[], Sequence[arb]]
     ) -> list[arb]:
         """A vector of at least ``size`` entries. ``start()`` is called if there is none yet."""
-        key = kind, ctx.prec
+        bits = ctx.prec + _GUARD_BITS + times.bit_length() // 64 * 64  # each round adds round-off
+        key = kind, bits
         vector = start() if key not in self._walks or self._walks[key].size < size else None
-        with precision(ctx.prec + _GUARD_BITS):
+        with precision(bits):
             if vector:
                 n, of_sectors = self.source.n_qubits, kind == "sectors"
                 self._walks[key] = Walk(

@@ -280,6 +280,12 @@ def test_haar_states_stay_as_they_are(n, bond_dim, parity, gate):
     assert (tw.doped("H").trace_distance("parity" if parity else "haar") > 0) == parity
 
 
+@pytest.mark.parametrize("times", [10**40, 10**60])
+def test_the_round_off_of_the_rounds_does_not_add_up(times):
+    tw = rt.twirl(random_arrays(3, 2))
+    np.testing.assert_allclose(tw.doped("H", times).weights, tw.doped("H", 1000).weights, 1e-14)
+
+
 def test_it_is_shown_saved_and_pickled(tmp_path):
     mixed = rt.MixedState(matrix_of(purifying_arrays(4, 2)))
     for source in (rt.RandomMPS(6, 4, parity=True), random_arrays(5, 2), mixed):
