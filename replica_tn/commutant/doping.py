@@ -15,13 +15,14 @@ from replica_tn.commutant.markov import chances, markov_rows
 from replica_tn.commutant.references import scrambled
 from replica_tn.commutant.walk import Walk
 from replica_tn.commutant.weights import Alternative, Weights, check_degree
-from replica_tn.errors import FloatRangeError
+from replica_tn.errors import FloatRangeError, TooLargeError
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision
 
 _GUARD_BITS = 24
 _DEEP_BITS = 12  # once a deviation has shrunk by this much, the round-off before the gates matters
 _FLOAT_BITS = 1200  # past the range of float64
 _SAFETY = 3
+_MOST_EXACT_ROUNDS = 10_000
 
 
 class Doper:
@@ -94,6 +95,11 @@ class DopedWeights(Weights):
         n, gate = self.n_qubits, self.doper.chances
         if not self.doper.gate.is_exact:
             raise ValueError("exact weights need a named gate, or one that is exact in binary")
+        if self.times > _MOST_EXACT_ROUNDS:
+            raise TooLargeError(
+                f"exact weights are limited to {_MOST_EXACT_ROUNDS:,} rounds, since their digits "
+                "grow with each: use weights or log2_weights"
+            )
         before = self._before.exact(gate.needed(degree, self.times, n))
         start = [fmpq(weight.numerator, weight.denominator) for weight in before]
         weights = Walk(start, markov_rows(gate, n, len(start), fmpq)).after(self.times)

@@ -266,6 +266,8 @@ def test_very_many_rounds():
         tw.deviation(rt.IPR())
     assert tw.as_dict()["ipr_deviation"] is None
     assert "< 2.2" in tw.summary()
+    with pytest.raises(MemoryError, match="limited to 10,000 rounds"):
+        tw.exact_weights()
 
 
 @pytest.mark.parametrize(
