@@ -77,7 +77,12 @@ class DensityMPO:
             rows = Graded.stacked(parts)
         share = np.abs(upper.imag).max() / max(1, np.abs(upper.real).max())
         check_hermitian(share, "its trace, in a correlator", _HERMITIAN_PART)
-        return np.asarray(upper.real - upper.real.T)
+        matrix = np.asarray(upper.real - upper.real.T)
+        # A mode is empty or full with the chances (1 ± ν) / 2.
+        if n > _DENSE_QUBITS and (excess := np.linalg.norm(matrix, 2) - 1) > 2 * MOST_NEGATIVE:
+            sign = f"its covariance spectrum, which is given up to 1, passes that by {excess:.1e}"
+            warn(not_positive(sign))
+        return matrix
 
 
 @own_threads()

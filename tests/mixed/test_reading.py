@@ -215,5 +215,9 @@ def test_signs_of_negative_eigenvalues_give_a_warning():
         rt.MixedState(long_mpo(np.diag([1.5, -0.5]), rest=(1.0, 0.0)))
     arrays = [np.diag(m)[None, :, :, None] for m in [(1.2, -0.2), (0.5, 0.5), *[(1.0, 0)] * 10]]
     state = rt.MixedState(as_mpo(arrays))
+    with pytest.warns(
+        UserWarning, match="spectrum, which is given up to 1, passes that by 4.0e-01"
+    ):
+        rt.faf(state)
     with pytest.warns(UserWarning, match="negative sectors"):
         rt.twirl(state)
