@@ -45,6 +45,7 @@ def measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
         relative = change - raw.log2()
     relative = np.pad(np.where(relative < -10, relative, -np.inf), 2, constant_values=-np.inf)
     change = np.maximum(change, raw.log2() + np.maximum(relative[:-4], relative[4:]))
+    change[0] = -np.inf  # w_0 is the unit of the others
     return Scaled.from_log2(change - math.log2(2e-16))
 
 

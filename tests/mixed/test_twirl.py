@@ -231,6 +231,12 @@ def test_a_bad_gauge_costs_its_digits_once_and_says_so():
     assert (misses[1:] < errors).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_hot_mpo_is_not_taken_for_a_superposition():
+    tw = rt.twirl(rt.MixedState(qtn.MPO_product_operator([np.diag([1 + 2**-30, 1 - 2**-30])] * 4)))
+    assert tw.expect(Weight(2)) == pytest.approx(4 * 2.0**-60, rel=1e-12, abs=0)
+
+
 def test_max_bond_keeps_the_ancillas_and_bounds_the_sectors():
     arrays = [a * 0.3 ** np.arange(a.shape[3]) for a in purifying_arrays(4, 4)]
     state, rho = purified(arrays), matrix_of(arrays)
