@@ -80,21 +80,40 @@ class MixedTwirl(Twirl):
 
     def _grid(self, values: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
         names = {"purity": "purity", "log2_purity": "log2 purity"} | QUANTITIES | {"faf": "N - w_2"}
-        values = values | {"purity_error": None}
+        own = self._own_cells(values)
         rows = [
             [
                 name,
-                self._cell(values, key),
+                own.get(key) or self._cell(values, key),
                 cell(values["gaussian"], key),
                 cell(values["haar"], key),
             ]
             for key, name in names.items()
         ]
-        both = values["log2_weights"], values["gaussian"]["log2_weights"]
-        for n in (n for n in _SHOWN_DEGREES if n <= self.max_degree):
-            rows.append([f"w_{n}", *(_weight(logs[n]) for logs in both), ""])
+        gaussian = values["gaussian"]["log2_weights"]
+        rows += [[f"w_{n}", own[f"w_{n}"], _weight(gaussian[n]), ""] for n in self._shown_degrees]
         others = ["Gaussian, same covariance", self._haar_title(values["reference"])]
         return ["after the twirl", self._origin.label, *others], rows
+
+    @property
+    def _shown_degrees(self) -> list[int]:
+        return [n for n in _SHOWN_DEGREES if n <= self.max_degree]
+
+    def _own_cells(self, values: dict[str, Any]) -> dict[str, str]:
+        """The purity and the first weights, which have their errors if they are extrapolated."""
+        logs, degrees = values["log2_weights"], self._shown_degrees
+        cells = {"purity": cell(values, "purity")} | {f"w_{n}": _weight(logs[n]) for n in degrees}
+        if self.ladder and self.error_bound:
+            errors = self._spread(lambda twirl: twirl._source.up_to(degrees[-1] if degrees else 0))
+            cells |= {
+                f"w_{n}": _with_error(2 ** logs[n], errors[n])
+                for n in degrees
+                if logs[n] is not None
+            }
+            if purity := values["purity"]:
+                share = self._error(lambda tw: tw._average(Purity(self.n_qubits)) / purity)
+                cells["purity"] = _with_error(purity, share * purity)
+        return cells
 
     def _haar_title(self, reference: str) -> str:
         return "Haar, same purity" + " and parity" * (reference == "parity")
@@ -148,3 +167,9 @@ def _weight(logarithm: float | None) -> str:
     if logarithm is None:
         return "0"
     return f"{2**logarithm:.12g}" if abs(logarithm) < 1000 else f"2^{logarithm:.6f}"
+
+
+def _with_error(value: float, error: float) -> str:
+    """Down to the error's second digit."""
+    digits = 2 + math.log10(value) // 1 - math.log10(error) // 1 if 0 < error < value else 2
+    return f"{value:.{min(int(digits), 12) if error else 12}g} ± {error:.1e}"

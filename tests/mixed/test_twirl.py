@@ -264,6 +264,11 @@ def test_tolerance_covers_the_error(parity, monkeypatch):
         miss = abs(tw.deviation(operator) - exact.deviation(operator))
         assert miss <= tw.deviation_error(operator)
     np.testing.assert_allclose(tw.gaussian.weights, exact.gaussian.weights, atol=1e-12)
+    rows = {words[0]: words[1:] for words in map(str.split, tw.summary().splitlines()) if words}
+    for name, right in (("purity", exact.purity), ("w_4", exact.weights[4])):
+        value, sign, error = rows[name][:3]
+        assert sign == "±"
+        assert abs(float(value) - right) <= float(error) < 0.01 * right
 
 
 def test_an_mpo_is_twirled_exactly_or_offered_a_lower_degree():
