@@ -92,7 +92,8 @@ class MixedTwirl(Twirl):
         ]
         gaussian = values["gaussian"]["log2_weights"]
         rows += [[f"w_{n}", own[f"w_{n}"], _weight(gaussian[n]), ""] for n in self._shown_degrees]
-        others = ["Gaussian, same covariance", self._haar_title(values["reference"])]
+        title = "Gaussian, then doped" if self._doping else "Gaussian, same covariance"
+        others = [title, self._haar_title(values["reference"])]
         return ["after the twirl", self._origin.label, *others], rows
 
     @property
@@ -120,6 +121,8 @@ class MixedTwirl(Twirl):
 
     def _notes(self, values: dict[str, Any]) -> list[str]:
         note = "N - w_2 is not zero for a mixed Gaussian state: compare the first two columns."
+        if self._doping:
+            note = "The second column had the same covariance before the gates, and took them too."
         return [note, *super()._notes(values)]
 
     def _drawn_sectors(self, parity: bool) -> list[Array]:

@@ -296,6 +296,7 @@ def test_it_is_shown_saved_and_pickled(tmp_path):
         for again in (rt.load(tmp_path / "doped.npz"), pickle.loads(pickle.dumps(tw))):
             assert (again.as_dict(), again.summary()) == (tw.as_dict(), tw.summary())
         assert "1 x H on the last qubit, which breaks the parity" in tw.summary()
+        assert ("Gaussian, then doped" in tw.summary()) == (source is mixed)
         assert "parity" not in tw.summary().split("after the twirl")[1].splitlines()[0]
     np.testing.assert_array_equal(tw.plot().axes[0].lines[0].get_ydata(), tw.page_curve())
 
