@@ -90,7 +90,7 @@ class Chances:
 @functools.lru_cache(maxsize=16)
 def chances(gate: Gate) -> Chances:
     """P(i | j) = Σ_{|A|=j, |B|=i} |2^−q Tr(γ_B† W γ_A W†)|² / C(2q, j)."""
-    q, (real, imag) = gate.n_qubits, np.frompyfunc(fmpz, 1, 1)(gate.parts())
+    q, (real, imag) = gate.n_qubits, np.asarray(np.frompyfunc(fmpz, 1, 1)(gate.parts()))
     both = np.kron(real, real) + np.kron(imag, imag), np.kron(imag, real) - np.kron(real, imag)
     squares = sum(_between_paulis(part, q) ** 2 for part in both)  # of W ⊗ W*
     degrees = np.array([_degree(word) for word in itertools.product(range(4), repeat=q)])
