@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import importlib
 import json
-import os
 import secrets
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,25 +17,19 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from replica_tn.api.limits import infinite_twirl
-from replica_tn.api.loading import mixed_state_in
-from replica_tn.api.storing import holds_result, load_with_header, save_with
+from replica_tn.api.storing import load_with_header, save_with
 from replica_tn.cli import reports
+from replica_tn.cli.conflicts import refuse_beside, refuse_overwriting
 from replica_tn.cli.disentangling import disentangling_report
 from replica_tn.cli.gates import doping
+from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, read_state, read_whole
 from replica_tn.cli.reports import Report
-from replica_tn.errors import warn
-from replica_tn.readers.ci_vectors import checked_space
-from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
-from replica_tn.readers.objects import read_chain
-from replica_tn.readers.options import Options, When
-from replica_tn.states.canonical import CanonicalMPS, canonicalise
-from replica_tn.states.chain import Cell, Chain, Mixed
+from replica_tn.readers.options import When
+from replica_tn.states.canonical import canonicalise
+from replica_tn.states.chain import Cell, Mixed
 from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
-
-_DEFAULTS = {"method": "auto", "copies": 2}
-_ELECTRONS = ("electron_basis", "orbitals", "electrons")
 
 
 def run(arguments: Namespace) -> None:
@@ -47,15 +39,15 @@ def run(arguments: Namespace) -> None:
         from replica_tn.results import plots  # matplotlib loads slowly
 
         plots.check_picture_path(picture)
-        _refuse_beside(arguments, "--plot", "plan", "faf_only", "max_degree")
+        refuse_beside(arguments, "--plot", "plan", "faf_only", "max_degree")
     if target:
         check_writable(target)
-        _refuse_beside(arguments, "--save", "plan", "faf_only")
+        refuse_beside(arguments, "--save", "plan", "faf_only")
     if getattr(arguments, "gate", None) is not None:
-        _refuse_beside(arguments, "--gate", "plan", "faf_only", "shots", "copies")
+        refuse_beside(arguments, "--gate", "plan", "faf_only", "shots", "copies")
     elif getattr(arguments, "times", None) is not None:
         raise ValueError("--times needs --gate")
-    _refuse_overwriting(arguments)
+    refuse_overwriting(arguments)
     # Nothing that a library prints may mix with the JSON.
     with redirect_stdout(sys.stderr):
         report = _COMMANDS[arguments.command](arguments)
@@ -107,22 +99,22 @@ def twirl(arguments: Namespace) -> Report:
     """Exactly, or by one of the routes past the exact limit."""
     exact_only = ("tolerance", "max_bond", "max_degree", "plan", "memory_limit", "method", "copies")
     if arguments.shots:
-        _refuse_beside(arguments, "--shots", *exact_only)
+        refuse_beside(arguments, "--shots", *exact_only)
     elif arguments.seed is not None:
         raise ValueError("--seed needs --shots: the exact twirl draws nothing")
     if arguments.faf_only:
-        _refuse_beside(arguments, "--faf-only", *exact_only)
+        refuse_beside(arguments, "--faf-only", *exact_only)
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
     kinds: tuple[When, When] = ("always", "never") if arguments.infinite else ("named", "named")
-    chain = _read(arguments, *kinds)
+    chain = read_state(arguments, *kinds)
     if arguments.infinite or isinstance(chain, Cell):
         others = ("shots", "faf_order", "reference", "scheduler", "save", "gate")
-        _refuse_beside(arguments, "an infinite state", *exact_only, *others)
+        refuse_beside(arguments, "an infinite state", *exact_only, *others)
         return reports.infinite_report(infinite_twirl(chain), arguments.faf_only)
     if isinstance(chain, Mixed):
-        _refuse_beside(arguments, "a mixed state", "shots", "copies")
-    state, reference = _finite_state(arguments, chain), arguments.reference or "haar"
+        refuse_beside(arguments, "a mixed state", "shots", "copies")
+    state, reference = finite_state(arguments, chain), arguments.reference or "haar"
     del chain  # its dense tensors may be large
     options = _twirl_options(arguments) | {
         "max_bond": arguments.max_bond,
@@ -149,7 +141,7 @@ def _fresh_report(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -
 
 def disentangle(arguments: Namespace) -> Report:
     """A small MPS under a Gaussian unitary, in place of the stored state."""
-    read = _read_whole(arguments)
+    read = read_whole(arguments)
     state = read if isinstance(read, rt.GAMPS) else canonicalise(read.tensors)
     if isinstance(state, rt.GAMPS) and arguments.number_conserving:
         raise ValueError("a saved GAMPS cannot be combined with --number-conserving")
@@ -198,10 +190,10 @@ def scan(arguments: Namespace) -> Report:
 def orders(arguments: Namespace) -> Report:
     """Contraction orders for a file or the ensemble."""
     if arguments.file is not None:
-        _refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
-        source: object = _finite_state(arguments, _read(arguments, mixed="named"))
+        refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
+        source: object = finite_state(arguments, read_state(arguments, mixed="named"))
     elif arguments.qubits and arguments.bond_dim:
-        _refuse_beside(arguments, "--qubits", *_ELECTRONS)
+        refuse_beside(arguments, "--qubits", *ELECTRON_FLAGS)
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     else:
         raise ValueError("give a FILE, or --qubits and --bond-dim for the ensemble")
@@ -224,79 +216,11 @@ _COMMANDS = {
 }
 
 
-def _finite_state(arguments: Namespace, chain: Chain) -> CanonicalMPS | rt.MixedState:
-    if isinstance(chain, Mixed):
-        return mixed_state_in(arguments.file, chain)
-    return canonicalise(chain.tensors)
-
-
-def _read(arguments: Namespace, infinite: When = "never", mixed: When = "never") -> Chain:
-    """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
-    state = _read_whole(arguments, infinite, mixed)
-    return read_chain(state.psi) if isinstance(state, rt.GAMPS) else state
-
-
-def _read_whole(
-    arguments: Namespace, infinite: When = "never", mixed: When = "never"
-) -> Chain | rt.GAMPS:
-    limit = arguments.max_bytes or MAX_BYTES
-    options = Options(
-        arguments.name,
-        arguments.layout,
-        arguments.auto_fermion,
-        Allowance(limit),
-        arguments.electron_basis,
-        _ci_space(arguments),
-        infinite,
-        mixed,
-    )
-    if holds_result(arguments.file) and isinstance(
-        saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
-    ):
-        _refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion", *_ELECTRONS)
-        if saved.fidelity < 1:
-            warn(
-                f"{arguments.file} approximates another state, with 1 - fidelity = "
-                f"{1 - saved.fidelity:.2e}. The results and their errors are the approximation's."
-            )
-        return saved
-    return load_chain(arguments.file, options)
-
-
-def _ci_space(arguments: Namespace) -> tuple[int, tuple[int, int]] | None:
-    """The orbitals and electrons, if the file is said to hold a CI vector."""
-    if arguments.orbitals is None and arguments.electrons is None:
-        return None
-    if arguments.orbitals is None or arguments.electrons is None:
-        raise ValueError("a CI vector needs both --orbitals N and --electrons UP,DOWN")
-    _refuse_beside(arguments, "--orbitals", "layout", "auto_fermion", "electron_basis")
-    return checked_space(arguments.orbitals, arguments.electrons)
-
-
 def _twirl_options(arguments: Namespace) -> dict[str, Any]:
     return {
         name: getattr(arguments, name)
         for name in ("method", "max_degree", "copies", "memory_limit")
     }
-
-
-def _refuse_overwriting(arguments: Namespace) -> None:
-    """No file that is written may be the one that is read, or another that is written."""
-    seen: dict[Path, str] = {}
-    for name in ("file", "gate", "out", "save", "plot"):
-        if path := getattr(arguments, name, None):
-            other = seen.setdefault(Path(os.path.realpath(path)), name)
-            if other != name:
-                which = "FILE" if other == "file" else f"--{other}"
-                raise ValueError(f"--{name} would overwrite {which}, {path}: choose another name")
-
-
-def _refuse_beside(arguments: Namespace, given: str, *names: str) -> None:
-    """An option that would be ignored is a mistake."""
-    for name in names:
-        value = getattr(arguments, name, None)
-        if value is not None and value is not False and value != _DEFAULTS.get(name):
-            raise ValueError(f"{given} cannot be combined with --{name.replace('_', '-')}")
 
 
 @contextmanager

@@ -19,9 +19,10 @@ from replica_tn.readers.electrons import (
     to_qubits,
     warn_of_unknown_qubits,
 )
-from replica_tn.readers.options import Options
+from replica_tn.readers.options import Options, Reader
 from replica_tn.readers.spin_signs import with_spin_signs
 from replica_tn.states.chain import DenseOperator, OperatorChain, numeric
+from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
 
@@ -90,3 +91,10 @@ def from_mpo(mpo: Any, options: Options) -> OperatorChain:
     bases = stated_bases([tensor.shape[2] for tensor in tensors], options.electron_basis)
     warn_of_unknown_qubits(bases)
     return OperatorChain(in_pairs([t.transpose(0, 2, 3, 1) for t in tensors], bases, True))
+
+
+SPARSE = Reader(
+    lambda obj: comes_from(obj, "scipy") and is_square(obj),
+    lambda obj, options: from_matrix(obj, options.electron_basis),
+    ("electron_basis",),
+)

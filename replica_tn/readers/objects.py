@@ -12,6 +12,7 @@ import quimb.tensor as qtn
 from replica_tn.errors import warn
 from replica_tn.readers.arrays import ARRAYS
 from replica_tn.readers.block2_objects import BLOCK2
+from replica_tn.readers.densities import SPARSE
 from replica_tn.readers.ffsim_objects import FFSIM
 from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader
 from replica_tn.readers.qiskit_objects import AER, DENSITY_MATRIX, STATEVECTOR
@@ -40,6 +41,7 @@ _READERS = (
     AER,
     STATEVECTOR,
     DENSITY_MATRIX,
+    SPARSE,
     ARRAYS,  # last, since it takes any list
 )
 

@@ -69,5 +69,11 @@ def checked_times(times: object) -> int | list[int]:
     if isinstance(times, np.ndarray):
         times = times.tolist()
     if isinstance(times, Iterable) and not isinstance(times, str):
-        return [checked_int("each of times", count, 0) for count in times]
-    return checked_int("times", times, 0)
+        return [_checked_count("each of times", count) for count in times]
+    return _checked_count("times", times)
+
+
+def _checked_count(name: str, value: object) -> int:
+    if (count := checked_int(name, value, 0)) > 10**100:
+        raise ValueError(f"{name} is limited to 10^100, since the precision must grow with it")
+    return count

@@ -16,7 +16,8 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.operators.purity import Purity
 from replica_tn.results.average import Average
 from replica_tn.results.quantities import QUANTITIES, Quantities, cell
-from replica_tn.results.two_copies import Twirl, closed_form, float_sectors
+from replica_tn.results.two_copies import Twirl, closed_form
+from replica_tn.results.views import float_sectors
 from replica_tn.sources.base import Origin
 from replica_tn.states.density_checks import MOST_NEGATIVE, not_positive
 

@@ -20,7 +20,8 @@ from replica_tn.results.average import REFERENCES, check_operator
 from replica_tn.results.estimate import Estimate
 from replica_tn.results.quantities import HAAR_TITLES, QUANTITIES
 from replica_tn.results.shown import Shown
-from replica_tn.results.two_copies import closed_form, float_sectors
+from replica_tn.results.two_copies import closed_form
+from replica_tn.results.views import float_sectors
 from replica_tn.sources.base import Origin
 from replica_tn.support.tables import number, table
 

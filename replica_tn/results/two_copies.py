@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -12,63 +11,35 @@ from functools import partial
 from typing import Any, Self, overload
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 
-from replica_tn.commutant import sectors
 from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.doping import DopedWeights, Doper
 from replica_tn.commutant.gates import Gate
 from replica_tn.commutant.markov import chances
 from replica_tn.commutant.weights import (
     GaussianWeights,
-    HaarWeights,
     Weights,
     haar_weights,
 )
 from replica_tn.engines.ladder import Ladder
 from replica_tn.errors import AccuracyWarning, FloatRangeError, TooLargeError, format_integer, warn
-from replica_tn.numerics.balls import binomials, log2, power_of_two, to_float
+from replica_tn.numerics.balls import binomials, log2, power_of_two
 from replica_tn.numerics.scaled import Array
-from replica_tn.operators.base import BoundaryOperator, is_constant, twirled_average
+from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.purity import Purity, block_purities
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
 from replica_tn.results.average import Average, small_difference
 from replica_tn.results.doping import Doping, checked_times, fitting_gate
 from replica_tn.results.quantities import QUANTITIES, Quantities
 from replica_tn.results.twirled import Twirled
+from replica_tn.results.views import Capped, as_floats, distance, float_sectors, warn_of_lost_digits
 from replica_tn.sources.base import Origin
 
 MAX_EXACT_QUBITS = 1000
 
 _SECTOR_ERROR = 1e-8  # the most that the bound on their round-off may be without a warning
-
-
-@dataclass(frozen=True)
-class _Capped(Weights):
-    """Weights that refuse to go past ``max_degree``."""
-
-    n_qubits: int
-    source: Weights
-    max_degree: int
-    is_pure: bool
-
-    def up_to(self, degree: int) -> list[arb]:
-        self.require(degree)
-        return self.source.up_to(degree)
-
-    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        return self.source.evaluate(compute)
-
-    def require(self, degree: int) -> None:
-        if degree > self.max_degree:
-            cause = f"the twirl was made with max_degree={self.max_degree}"
-            if isinstance(self.source, DopedWeights):
-                cause = (
-                    f"the gates have left them known only up to {self.max_degree}, since they "
-                    "bring higher degrees down: twirl with a higher max_degree, or without one"
-                )
-            raise ValueError(f"this needs the weights up to degree {degree}, but {cause}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +90,7 @@ class Twirl(Twirled):
     @property
     def weights(self) -> NDArray[np.float64]:
         """w_n = Σ_{|S|=n} |⟨γ_S⟩|² for n = 0…2N, or up to ``max_degree``."""
-        return _floats(self._evaluate(self._all_weights), "w", "log2_weights")
+        return as_floats(self._evaluate(self._all_weights), "w", "log2_weights")
 
     @property
     def log2_weights(self) -> NDArray[np.float64]:
@@ -136,7 +107,7 @@ class Twirl(Twirled):
             scale = power_of_two(-self.n_qubits)
             return [pairing_sign(n) * scale * w / total.sqrt() for n, (w, total) in terms]
 
-        return _floats(self._evaluate(compute), "alpha", "log2_weights")
+        return as_floats(self._evaluate(compute), "alpha", "log2_weights")
 
     @property
     def sectors(self) -> NDArray[np.float64]:
@@ -145,7 +116,7 @@ class Twirl(Twirled):
         if (error := max(float(ball.rad()) for ball in balls)) > _SECTOR_ERROR:
             message = f"the sectors may be off by {error:.0e}, and any below that are given as zero"
             warn(message, AccuracyWarning)
-        return _floats(balls, "q", "log2_sectors")
+        return as_floats(balls, "q", "log2_sectors")
 
     @property
     def log2_sectors(self) -> NDArray[np.float64]:
@@ -246,11 +217,7 @@ class Twirl(Twirled):
         return [-log2(purity) for purity in block_purities(self._capped)]
 
     def _distance(self, other: Twirl) -> arb:
-        if isinstance(self._source, DopedWeights) and self._source.is_certified:
-            pairs = zip(self._source.sectors(), other._source.sectors(), strict=True)
-            return sum((abs(own - haar) for own, haar in pairs), arb(0)) / 2
-        degree = 2 * self.n_qubits
-        return sectors.trace_distance(self._source.up_to(degree), other._source.up_to(degree))
+        return distance(self._source, other._source)
 
     def _spread(self, compute: Callable[[Twirl], Sequence[arb]]) -> Array:
         """The errors of whatever is computed from this twirl."""
@@ -338,13 +305,13 @@ class Twirl(Twirled):
         return [float_sectors(self._source), float_sectors(self._haar(parity)._source)]
 
     @property
-    def _capped(self) -> _Capped:
-        return _Capped(self.n_qubits, self._source, self.max_degree, self._source.is_pure)
+    def _capped(self) -> Capped:
+        return Capped(self.n_qubits, self._source, self.max_degree, self._source.is_pure)
 
     def _all_weights(self) -> list[arb]:
         weights = self._source.up_to(self.max_degree)
         if not self._source.is_certified:
-            _warn_of_lost_digits(weights)
+            warn_of_lost_digits(weights)
         return weights
 
     def _all_sectors(self) -> list[arb]:
@@ -361,9 +328,7 @@ class Twirl(Twirled):
         return np.where(zero, -np.inf, [float(ball) for ball in logs])
 
     def _average(self, operator: BoundaryOperator) -> arb:
-        if isinstance(self._source, HaarWeights) and self._cut_at is None and is_constant(operator):
-            return _haar_average(operator, self._source, ctx.prec)
-        return twirled_average(operator, self._capped)
+        return self._capped.average(operator)
 
     def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         return self._source.evaluate(compute)
@@ -375,12 +340,6 @@ class Twirl(Twirled):
         return isinstance(haar, Twirl) and self._source == haar._source
 
 
-@functools.lru_cache(maxsize=32)
-def _haar_average(operator: BoundaryOperator, haar: HaarWeights, bits: int) -> arb:
-    """Every point of a curve is compared with it."""
-    return twirled_average(operator, haar)
-
-
 def closed_form(weights: Weights) -> Twirl:
     """The twirl of a reference ensemble."""
     return Twirl(weights.n_qubits, "closed form", 2 * weights.n_qubits, weights)
@@ -390,24 +349,3 @@ def haar_quantities(n_qubits: int, parity: bool, max_degree: int) -> Quantities:
     """The `QUANTITIES` of Haar states that need no weight past ``max_degree``."""
     haar = replace(closed_form(haar_weights(n_qubits, parity)), max_degree=max_degree)
     return haar._quantities("parity" if parity else "haar")
-
-
-def float_sectors(weights: Weights) -> Array:
-    """The sectors as floats, where those that are too small may underflow."""
-    return np.array([float(ball) for ball in weights.evaluate(weights.sectors)])
-
-
-def _warn_of_lost_digits(weights: Sequence[arb]) -> None:
-    """Name a weight that is clearly not zero, but so small by cancellation that it lacks digits."""
-    for degree, weight in enumerate(weights):
-        if 7 < weight.rel_accuracy_bits() < 27:
-            warn(
-                f"w_{degree} is small by cancellation, and has only about "
-                f"{weight.rel_accuracy_bits() * 3 // 10} correct digits",
-                AccuracyWarning,
-            )
-            return
-
-
-def _floats(balls: Sequence[arb], symbol: str, instead: str) -> NDArray[np.float64]:
-    return np.array([to_float(ball, f"{symbol}_{n}", instead) for n, ball in enumerate(balls)])

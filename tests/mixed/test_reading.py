@@ -46,6 +46,7 @@ def test_quimb_in_any_arrangement():
     assert_is(rt.MixedState(-2 * MPO), RHO)
     assert_is(rt.MixedState(rt.MixedState(RHO.tolist())), RHO)
     assert_is(rt.MixedState(qu.qarray(RHO)), RHO)
+    assert_is(rt.MixedState(qu.qu(RHO, sparse=True)), RHO)
 
 
 def test_qiskit_is_little_endian():

@@ -339,6 +339,7 @@ def test_the_command_line(tmp_path, capsys):
         (np.eye(16), 1, "too large for a chain of 3"),
         (None, 1, "a name such as 'CZ'"),
         ("CZ", -1, "times must be an integer"),
+        pytest.param("CZ", 10**400, "limited to 10", id="too many"),
         ("CZ", [1, 2.5], "each of times"),
     ],
 )

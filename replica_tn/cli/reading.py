@@ -1,0 +1,71 @@
+"""The state in a command's FILE."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import replica_tn as rt
+from replica_tn.api.loading import mixed_state_in
+from replica_tn.api.storing import holds_result
+from replica_tn.cli.conflicts import refuse_beside
+from replica_tn.errors import warn
+from replica_tn.readers.ci_vectors import checked_space
+from replica_tn.readers.files import load_chain
+from replica_tn.readers.limits import MAX_BYTES, Allowance
+from replica_tn.readers.objects import read_chain
+from replica_tn.readers.options import Options, When
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
+from replica_tn.states.chain import Chain, Mixed
+
+ELECTRON_FLAGS = ("electron_basis", "orbitals", "electrons")
+
+
+def finite_state(arguments: Namespace, chain: Chain) -> CanonicalMPS | rt.MixedState:
+    """What has been read, checked and ready for a twirl."""
+    if isinstance(chain, Mixed):
+        return mixed_state_in(arguments.file, chain)
+    return canonicalise(chain.tensors)
+
+
+def read_state(arguments: Namespace, infinite: When = "never", mixed: When = "never") -> Chain:
+    """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
+    state = read_whole(arguments, infinite, mixed)
+    return read_chain(state.psi) if isinstance(state, rt.GAMPS) else state
+
+
+def read_whole(
+    arguments: Namespace, infinite: When = "never", mixed: When = "never"
+) -> Chain | rt.GAMPS:
+    """The state in the file, with the Gaussian layer of a saved GAMPS."""
+    limit = arguments.max_bytes or MAX_BYTES
+    options = Options(
+        arguments.name,
+        arguments.layout,
+        arguments.auto_fermion,
+        Allowance(limit),
+        arguments.electron_basis,
+        _ci_space(arguments),
+        infinite,
+        mixed,
+    )
+    if holds_result(arguments.file) and isinstance(
+        saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
+    ):
+        refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion", *ELECTRON_FLAGS)
+        if saved.fidelity < 1:
+            warn(
+                f"{arguments.file} approximates another state, with 1 - fidelity = "
+                f"{1 - saved.fidelity:.2e}. The results and their errors are the approximation's."
+            )
+        return saved
+    return load_chain(arguments.file, options)
+
+
+def _ci_space(arguments: Namespace) -> tuple[int, tuple[int, int]] | None:
+    """The orbitals and electrons, if the file is said to hold a CI vector."""
+    if arguments.orbitals is None and arguments.electrons is None:
+        return None
+    if arguments.orbitals is None or arguments.electrons is None:
+        raise ValueError("a CI vector needs both --orbitals N and --electrons UP,DOWN")
+    refuse_beside(arguments, "--orbitals", "layout", "auto_fermion", "electron_basis")
+    return checked_space(arguments.orbitals, arguments.electrons)
