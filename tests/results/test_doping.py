@@ -39,7 +39,7 @@ MATRICES = {
     "H": H,
     "cnot": CX,
     "CS": np.diag([1, 1, 1, 1j]),
-    "sqrtswap": scipy.linalg.sqrtm(np.eye(4)[[0, 2, 1, 3]] + 0j),
+    "sqrtswap": scipy.linalg.expm(-0.25j * math.pi * np.eye(4)[[0, 2, 1, 3]]),
     "CCZ": np.diag([1] * 7 + [-1]),
     "Toffoli": np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]],
     "CSWAP": np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]],
