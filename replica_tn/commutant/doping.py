@@ -66,7 +66,7 @@ class DopedWeights(Weights):
             Alternative(factor, DopedWeights(other, times)) for factor, other in doper.alternatives
         )
         # About how far the gates have shrunk a deviation.
-        rounds = min(times, 10**300) / self.n_qubits
+        rounds = times / self.n_qubits
         self.decay_bits = self._before.decay_bits + float(doper.chances.rate) * rounds / math.log(2)
 
     def up_to(self, degree: int) -> list[arb]:
@@ -76,7 +76,7 @@ class DopedWeights(Weights):
             return self._with_own_round_off()[: degree + 1]
         check_degree(needed)
         # Some more than is needed, which the next point of a curve can use.
-        top = max(needed, min(2 * needed, known, 2 * self.n_qubits, 4096))
+        top = max(needed, min(2 * needed, known, 4096))
         weights = self.doper.after(
             self.times, "weights", needed + 1, lambda: self._before.up_to(top)
         )

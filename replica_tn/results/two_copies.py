@@ -18,11 +18,7 @@ from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.doping import DopedWeights, Doper
 from replica_tn.commutant.gates import Gate
 from replica_tn.commutant.markov import chances
-from replica_tn.commutant.weights import (
-    GaussianWeights,
-    Weights,
-    haar_weights,
-)
+from replica_tn.commutant.weights import GaussianWeights, Weights, haar_weights
 from replica_tn.engines.ladder import Ladder
 from replica_tn.errors import AccuracyWarning, FloatRangeError, TooLargeError, format_integer, warn
 from replica_tn.numerics.balls import binomials, log2, power_of_two

@@ -378,6 +378,14 @@ def test_the_limit_is_that_of_finite_chains(name, bond_dim, parity):
     np.testing.assert_allclose(at_infinity, [limit.faf_deficit_density, limit.ipr_deviation], 1e-2)
 
 
+def test_so_are_its_frame_potential_and_trace_distance():
+    limit = rt.thermodynamic_limit(4, parity=True).doped("CZ", 0.5)
+    twirls = [rt.twirl(rt.RandomMPS(n, 4, parity=True)).doped("CZ", n // 2) for n in (200, 400)]
+    short, long = (np.array([t.deviation(rt.FramePotential()), t.trace_distance()]) for t in twirls)
+    expected = [limit.frame_potential_deviation, limit.trace_distance]
+    np.testing.assert_allclose(2 * long - short, expected, rtol=2e-3)  # extrapolated in 1 / N
+
+
 def test_the_limit_refuses_what_has_no_closed_form():
     limit = rt.thermodynamic_limit(4, parity=True)
     assert limit.doped("CZ", 0.5).faf_deficit_density == pytest.approx(5 / 17 * math.exp(-2))
