@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from replica_tn.sources.base import Source
 from replica_tn.sources.kinds import read_source
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import canonicalise
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor
 from replica_tn.support.progress import progress_bar

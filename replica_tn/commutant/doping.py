@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 from flint import arb, ctx, fmpq
@@ -17,6 +16,7 @@ from replica_tn.commutant.walk import Walk
 from replica_tn.commutant.weights import Alternative, Weights, check_degree
 from replica_tn.errors import FloatRangeError, TooLargeError
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision
+from replica_tn.support.caching import cached_property
 
 _GUARD_BITS = 24
 _DEEP_BITS = 12  # once a deviation has shrunk by this much, the round-off before the gates matters

@@ -18,7 +18,6 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from flint import fmpq, fmpq_mat, fmpz, fmpz_poly
 from replica_tn.commutant.automaton import ADDED, pairing_sign
 from replica_tn.commutant.gates import Gate
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.caching import cached_property
 
 _GAUSSIAN = fmpq(1, 10**28)  # the square of a rounding error
 

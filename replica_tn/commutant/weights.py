@@ -31,6 +31,7 @@ from replica_tn.numerics.balls import (
     settle,
 )
 from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.support.caching import cached_property
 
 MAX_DEGREE = 60_000
 """The highest degree that is computed for an ensemble: all weights of 30,000 qubits."""
@@ -126,7 +127,7 @@ class FloatWeights(Weights):
         """A ball cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_balls"}
 
-    @functools.cached_property
+    @cached_property
     def _balls(self) -> list[arb]:
         with precision(DEFAULT_BITS):
             return [*map(arb, scaled_to_balls(self.values), scaled_to_balls(self.round_off))]

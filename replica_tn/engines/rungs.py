@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from replica_tn.states.blocks import Site
 from replica_tn.states.compression import truncate_isometries, with_near_symmetries
 from replica_tn.states.cuts import Cuts
 from replica_tn.states.isometries import left_isometries
+from replica_tn.support.caching import cached_property
 
 _FIRST_LEVEL = 2
 _STRIDE = 2  # levels from one rung to the next

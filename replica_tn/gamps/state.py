@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Iterable
 
@@ -24,6 +23,7 @@ from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance
 from replica_tn.states.isometries import left_canonicalise
 from replica_tn.states.rotated import RotatedState
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 from replica_tn.support.seeds import SeedLike
 
@@ -151,7 +151,7 @@ class GAMPS(RotatedState):
             warnings.warn(TruncationWarning(fidelity), stacklevel=2)
         return build_mps(tensors)
 
-    @functools.cached_property
+    @cached_property
     def _gates(self) -> list[Gate]:
         return compile_rotation(self._rotation)
 

@@ -32,6 +32,7 @@ from replica_tn.numerics.balls import (
 )
 from replica_tn.numerics.mpo import build_mpo, mpo_copies, mpo_tensors
 from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.support.caching import cached_property
 
 _NOT_HERMITIAN = (
     "the MPO is not Hermitian: its average is complex. "
@@ -136,7 +137,7 @@ class _FromMPO(TensorOperator):
         self._require_two_copies()
         return _from_overlaps(self._overlaps)
 
-    @functools.cached_property
+    @cached_property
     def _overlaps(self) -> Scaled:
         return pauli_overlaps(self._sites)
 

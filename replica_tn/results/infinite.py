@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ from replica_tn.engines.sweep.tilted import Growth, TiltedCell
 from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.results.limits import log2_counting, smaller_side
 from replica_tn.states.uniform import UniformMPS
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import counter
@@ -42,7 +42,7 @@ class InfiniteTwirl:
     def __repr__(self) -> str:
         return f"InfiniteTwirl({self._state})"
 
-    @functools.cached_property
+    @cached_property
     def faf_deficit_density(self) -> float:
         """How far the FAF per qubit stays below its maximum: f = lim (N − FAF) / N."""
         return second_weight_density(self._state)
@@ -90,7 +90,7 @@ class InfiniteTwirl:
         gaussian = [entropy_density(min(x, 1 - x), _gaussian_growth) for x in fine]
         return plots.plot_densities((np.linspace(0, 1, 11), own[:0:-1] + own), (fine, gaussian))
 
-    @functools.cached_property
+    @cached_property
     def _cell(self) -> TiltedCell:
         return TiltedCell(self._state)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, cast
 
 from flint import arb
@@ -20,6 +19,7 @@ from replica_tn.results.two_copies import Twirl, closed_form
 from replica_tn.results.views import float_sectors
 from replica_tn.sources.base import Origin
 from replica_tn.states.density_checks import MOST_NEGATIVE, not_positive
+from replica_tn.support.caching import cached_property
 
 _SHOWN_DEGREES = (2, 4, 6, 8)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 from replica_tn.numerics.scaled import Array, Scaled
@@ -19,6 +18,7 @@ from replica_tn.states.chain import Chain, DenseOperator, Mixed, PurifiedChain
 from replica_tn.states.covariance import purified_covariance
 from replica_tn.states.density_matrix import DensityMatrix, density_matrix
 from replica_tn.states.density_mpo import DensityMPO, density_mpo, joined_pairs
+from replica_tn.support.caching import cached_property
 
 
 class MixedState:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice
 from typing import ClassVar
 
@@ -21,6 +20,7 @@ from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance
 from replica_tn.states.naming import charges_in_words
 from replica_tn.states.networks import from_chain
+from replica_tn.support.caching import cached_property
 
 _PARITY_HINT = (
     "The state has no definite parity. A spin chain that is free in another local basis looks\n"

@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -26,6 +25,7 @@ from replica_tn.states.hidden import reveal_charges
 from replica_tn.states.isometries import left_isometries
 from replica_tn.states.schmidt import schmidt_sweep
 from replica_tn.states.unmixing import unmixed
+from replica_tn.support.caching import cached_property
 from replica_tn.support.threads import own_threads
 
 SYMMETRY_TOLERANCE = 1e-12

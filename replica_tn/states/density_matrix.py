@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from replica_tn.states.density_checks import (
     not_positive,
 )
 from replica_tn.states.density_mpo import joined_pairs
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 
 _REFUSED_NEGATIVE = 0.01  # less can be a truncation error, or the noise of tomography

@@ -13,7 +13,6 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -29,6 +28,7 @@ from replica_tn.states.density_checks import (
     negative_weight,
     not_positive,
 )
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 from replica_tn.support.threads import own_threads
 

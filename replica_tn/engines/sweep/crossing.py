@@ -10,7 +10,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from replica_tn.engines.sweep.paulis import Paulis, paulis
 from replica_tn.engines.sweep.queues import Links, link
 from replica_tn.engines.sweep.widening import Widening
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.caching import cached_property
 
 
 class Legs(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ from replica_tn.engines.sweep.route import Step, route
 from replica_tn.engines.sweep.threads import run_side_by_side
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.support.caching import cached_property
 from replica_tn.support.progress import progress_bar
 from replica_tn.support.threads import thread_count
 

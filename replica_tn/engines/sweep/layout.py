@@ -19,7 +19,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ import numpy as np
 from replica_tn.engines.sweep.lines import LANES
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.modular import PRIME
+from replica_tn.support.caching import cached_property
 
 PERIOD = 2 * PRIME
 """Charges add modulo this."""

@@ -8,12 +8,12 @@ a ──[A]── x        The legs of one sector of a widen to a few sectors of
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from replica_tn.engines.sweep.layout import PERIOD, Bond, starts_within
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.caching import cached_property
 
 
 @dataclass(frozen=True)
