@@ -140,3 +140,42 @@ def unsymmetric(n, chi, sweeps, jz=1.0, field=0.0):
     dmrg = qtn.DMRG2(hamiltonian, bond_dims=[chi], cutoffs=1e-13, p0=start)
     dmrg.solve(tol=0, max_sweeps=sweeps)
     return dmrg.state
+
+
+def thermal(n, chi, beta, model="SpinChain", step=0.05, **couplings):
+    """A purification of exp(−βH), cooled from infinite temperature."""
+    from tenpy.algorithms.purification import PurificationTEBD
+    from tenpy.networks.purification_mps import PurificationMPS
+
+    chain = getattr(_tenpy(), model)({"L": n} | couplings)
+    psi = PurificationMPS.from_infiniteT(chain.lat.mps_sites(), unit_cell_width=n)
+    options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-9}, "max_trunc_err": 1.0}
+    options["dt"] = beta / 2 / max(1, min(8, round(beta / 2 / step)))
+    PurificationTEBD(psi, chain, options).run_imaginary(beta / 2)
+    psi.canonical_form()
+    return rt.MixedState(psi)
+
+
+def summed(vectors, amplitudes):
+    """Σ_k amplitudes[k] ⊗_j vectors[j, :, k]."""
+    arrays = [np.einsum("ab,sa->asb", np.eye(len(amplitudes)), site) for site in vectors]
+    arrays[0] = np.tensordot(np.asarray(amplitudes)[None], arrays[0], 1)
+    arrays[-1] = arrays[-1].sum(axis=2, keepdims=True)
+    return arrays
+
+
+def sum_of_products(n, count, ratio, seed, spread=3.0, jitter=0.0, phases=0.0):
+    """Spins at ``count`` random angles, with amplitudes that fall by ``ratio``."""
+    rng = np.random.default_rng(seed)
+    angles = rng.uniform(0, spread, count) + jitter * rng.normal(size=(n, count))
+    turns = np.exp(1j * phases * rng.uniform(-1, 1, count)) if phases else 1
+    vectors = np.stack([np.cos(angles), turns * np.sin(angles)], axis=1)
+    return summed(vectors, ratio ** np.arange(count))
+
+
+def uniform(n, chi, ratio, seed, parity=False):
+    """One random tensor on every site, with Schmidt values that fall by about ``ratio``."""
+    tensor, sizes = np.random.default_rng(seed).normal(size=(chi, 2, chi)), ratio ** np.arange(chi)
+    tensor *= np.sqrt(np.outer(sizes, sizes))[:, None]
+    tensor *= np.indices(tensor.shape).sum(axis=0) % 2 == 0 if parity else 1
+    return [tensor[:1], *[tensor] * (n - 2), tensor[:, :, :1]]

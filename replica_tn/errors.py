@@ -11,6 +11,8 @@ from typing import Any
 PROMISED = 1e-10
 """The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
 
+_ROUNDING = 2e-16
+
 CONVERT = "convert the state with rt.as_mps"
 
 
@@ -56,6 +58,19 @@ def checked_miss(miss: float, what: str, advice: str = CONVERT) -> float:
     if miss > PROMISED:
         warn(f"{message}: {advice}", AccuracyWarning)
     return miss
+
+
+def checked_gauge(magnification: float) -> float:
+    """The relative error of a state whose gauge magnifies the rounding of its entries so much."""
+    error = _ROUNDING * magnification
+    cause = "the tensors are in a badly conditioned gauge, or subtract nearly equal states"
+    advice = "No change of gauge brings the digits back: use the state from before that step"
+    if not error < 0.5:
+        raise ValueError(f"{cause}, and their round-off leaves no digit of the state. {advice}.")
+    if error > PROMISED:
+        lost = f"Their round-off may change any result by {error:.0e}, relatively"
+        warn(f"{cause}. {lost}. {advice}.", AccuracyWarning)
+    return error
 
 
 def checked_int(name: str, value: Any, low: int, high: int | None = None) -> int:

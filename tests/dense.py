@@ -194,6 +194,24 @@ def mixed_weights(rho):
     return np.bincount(degrees, np.abs(np.trace(products, axis1=1, axis2=2) / np.trace(rho)) ** 2)
 
 
+def weights_in_integers(purifying):
+    """Those of real tensors [left, physical, ancilla, right], with no rounding but the last."""
+    n, root = len(purifying), np.ones((1, 1), object)
+    for array in purifying:
+        whole = np.array([int(entry * 2.0**200) for entry in array.ravel()], object)
+        root = root.dot(whole.reshape(len(array), -1)).reshape(-1, array.shape[-1])
+    by_site = np.arange(2 * n).reshape(n, 2)
+    root = root.reshape((2,) * 2 * n).transpose(by_site.T.ravel()).reshape(2**n, -1)
+    rho, sums = root.dot(root.T), [0] * (2 * n + 1)
+    for chosen in np.ndindex((2,) * 2 * n):
+        indices = np.flatnonzero(chosen).tolist()
+        matrix = string(n, indices)
+        rows, columns = np.nonzero(matrix)
+        signs = np.rint((matrix[rows, columns] / matrix[0, columns[0]]).real).astype(int)
+        sums[len(indices)] += rho[columns, rows].dot(signs.astype(object)) ** 2
+    return [total / sums[0] for total in sums]
+
+
 def mixed_covariance(rho):
     gammas = np.array(majoranas(len(rho).bit_length() - 1))
     return np.einsum("aij,bji->ab", rho @ gammas / np.trace(rho), gammas).imag

@@ -151,7 +151,8 @@ def _two_copies(
         return Twirl(n, method, degree, weights, *about)
     if isinstance(original, DensitySource) and degree == 2 * n:  # a purification is positive
         warn_of_negative_sectors(weights)
-    gaussian = gaussian_weights(spectrum_of(request.source.covariance), degree)
+    spectrum = spectrum_of(request.source.covariance)
+    gaussian = gaussian_weights(spectrum, degree, original.input_error)
     return MixedTwirl(n, method, degree, weights, *about, _gaussian_weights=gaussian)
 
 

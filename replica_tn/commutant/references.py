@@ -48,9 +48,9 @@ def scrambled(weights: Sequence[arb], parity: bool) -> list[arb]:
     return result
 
 
-def gaussian_weights(spectrum: Array, max_degree: int) -> FloatWeights:
+def gaussian_weights(spectrum: Array, max_degree: int, input_error: float = 0.0) -> FloatWeights:
     """Those of the Gaussian state with the covariance spectrum ν: w_2l = e_l(ν_1², ν_2², …)."""
-    error = _SPECTRUM_ERROR * math.sqrt(len(spectrum))
+    error = max(_SPECTRUM_ERROR * math.sqrt(len(spectrum)), input_error)
 
     def weights(values: Array) -> list[arb]:
         product = arb_poly([1])

@@ -10,7 +10,7 @@ import scipy.ndimage
 
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.errors import CONVERT, PROMISED, AccuracyWarning, checked_miss, warn
-from replica_tn.numerics.scaled import Array, Scaled, ldexp
+from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, ldexp
 from replica_tn.sources.base import LastWeight, Source
 
 _MIXED_ADVICE = "bring the tensors to a better gauge"
@@ -43,10 +43,23 @@ def float_weights(
     scale = values + terms
     _check_cancellation(log2_weights, terms.log2() + math.log2(2e-16))
     errors = relative * scale.mantissa
-    errors[0] = 0.0
     noise = _powers_of_round_off(log2_weights, n_qubits)
     errors[noise] += 2 * ldexp(values.mantissa, values.exponent - scale.exponent)[noise]
-    return FloatWeights(n_qubits, values, Scaled.of(errors, scale.exponent), is_pure=source.is_pure)
+    round_off = Scaled.of(errors, scale.exponent)
+    if source.input_error > 10 * relative:  # a good gauge is in that already
+        round_off += _inherited(scale, log2_weights, source.input_error)
+    round_off.mantissa[0], round_off.exponent[0] = 0.0, ZERO_EXPONENT
+    return FloatWeights(n_qubits, values, round_off, is_pure=source.is_pure)
+
+
+def _inherited(scale: Scaled, log2_weights: Array, error: float) -> Scaled:
+    """From an error of the state itself, which need not keep its symmetries.
+
+    A weight that they make zero is then a square of that error, beside the weights around it.
+    """
+    around = scipy.ndimage.maximum_filter1d(log2_weights, 5, mode="nearest")
+    first_order = Scaled.of(2 * error * scale.mantissa, scale.exponent)
+    return first_order + Scaled.from_log2(around + 2 * math.log2(2 * error))
 
 
 def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:

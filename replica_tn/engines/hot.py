@@ -17,19 +17,17 @@ from replica_tn.sources.mixed import DensitySource, PurifiedSource
 JITTER = 4e-16
 """How far the entries are moved for a second sweep."""
 
-_WORTH_MEASURING = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
+_VERY_HOT = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
 
 
-def contraction_terms(
-    source: Source, raw: Scaled, again: Callable[[], Scaled] | None = None
-) -> Scaled:
+def contraction_terms(source: Source, raw: Scaled, again: Callable[[], Scaled]) -> Scaled:
     """For an engine that carries both copies in one environment, and so cancels in both at once.
 
-    If the cancellation may be deeper still, an engine that can runs ``again`` with other rounding.
+    If the cancellation may be deeper still, it runs ``again`` with other rounding.
     """
     logs, n = raw.log2(), source.n_qubits
     terms = Scaled.from_log2(_below(logs, n, 2)) + input_terms(source, raw)
-    if again and (_below(logs, n, 4) > logs + _WORTH_MEASURING)[np.isfinite(logs)].any():
+    if _is_very_hot(logs, n):
         terms += measured_terms(raw, again())
     return terms
 
@@ -52,12 +50,17 @@ def measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
 def input_terms(source: Source, raw: Scaled) -> Scaled:
     """From the rounding of the Pauli averages themselves, before they are squared.
 
-    Those of a matrix are off by 1e-16 of their norm, wherever that falls. The canonical form of a
-    purification spreads its errors over two sites. An MPO is used as it came.
+    Those of a matrix are off by 1e-16 of their norm, wherever that falls. An MPO is used as it
+    came. The canonical form of a purification spreads its errors over two sites, and further along
+    its Schmidt states: one of value λ is known to 1e-16 / λ, relatively. In a very hot state the
+    errors that join two such states count too.
     """
     n, logs = source.n_qubits, raw.log2()
     if isinstance(source, PurifiedSource):
-        sizes = _below(logs, n, 4)
+        least = min(values.min() for values in source.state.schmidt_values)
+        gain = -2 * math.log2(least) * (1 + _is_very_hot(logs, n))
+        far = np.minimum(np.maximum.accumulate(logs), logs + gain) + math.log2(n)
+        sizes = np.maximum(_below(logs, n, 4), far)
         odd = np.arange(1, len(logs), 2)  # one X, with its Jordan-Wigner string, has any odd degree
         sizes[odd] = np.maximum(
             sizes[odd], np.maximum.accumulate(sizes)[np.minimum(odd, 2 * n - odd)]
@@ -67,6 +70,10 @@ def input_terms(source: Source, raw: Scaled) -> Scaled:
     else:
         return raw
     return Scaled.from_log2((np.maximum(logs, sizes - 100) + sizes) / 2)
+
+
+def _is_very_hot(logs: Array, n_qubits: int) -> bool:
+    return bool((_below(logs, n_qubits, 4) > logs + _VERY_HOT)[np.isfinite(logs)].any())
 
 
 def _below(logs: Array, n_qubits: int, reach: int) -> Array:

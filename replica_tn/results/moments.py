@@ -15,7 +15,7 @@ from replica_tn.engines.transfer.two_copies import ensemble_weights, starting_bi
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, is_haar
 from replica_tn.errors import TooLargeError, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, settle
-from replica_tn.numerics.scaled import Array, Scaled, jittered
+from replica_tn.numerics.scaled import Scaled, jittered
 from replica_tn.operators.base import BoundaryOperator, real_average, site_tensors, twirled_average
 from replica_tn.operators.purity import Purity, block_size
 from replica_tn.operators.quantifiers import FAF, FramePotential
@@ -23,7 +23,6 @@ from replica_tn.results.average import Average
 from replica_tn.sources.base import Source
 from replica_tn.sources.ensemble import EnsembleSource
 from replica_tn.sources.kinds import read_source
-from replica_tn.sources.layer import InputLayer
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.covariance import antiflatness, covariance
@@ -83,7 +82,7 @@ class Moment(Average):
         advice = "Lower the bond dimension or the number of copies."
         tensors = site_tensors(operator, self.n_qubits)
         value = _to_ball(trace_with(layer, tensors, budget, advice))
-        moved = _to_ball(trace_with(*_jittered(layer, tensors), budget, advice))
+        moved = _to_ball(trace_with(layer.jittered(), jittered(tensors), budget, advice))
         value += arb(0, 3 * abs(moved - value))
         if not layer.is_chain:
             norm = squared_norm(self._source.layer(1), budget)
@@ -94,7 +93,7 @@ class Moment(Average):
 
     @property
     def _round_off(self) -> float:
-        return 1e-15 * self.n_qubits
+        return 1e-15 * self.n_qubits + 2 * self.copies * self._source.input_error
 
     def _haar(self, parity: bool) -> Moment:
         if not self._source.is_pure:
@@ -153,12 +152,6 @@ def _block_purities(state: CanonicalMPS, copies: int) -> list[float]:
     """Tr ρ_m^k for m = 0…N, from the Schmidt values."""
     spectra = (values**2 / np.sum(values**2) for values in state.schmidt_values)
     return [float(np.sum(spectrum**copies)) for spectrum in spectra]
-
-
-def _jittered(layer: InputLayer, tensors: Sequence[Array]) -> tuple[InputLayer, list[Array]]:
-    arrays = jittered([*(node.array for node in layer.nodes), *tensors])
-    nodes = tuple(node._replace(array=a) for node, a in zip(layer.nodes, arrays, strict=False))
-    return replace(layer, nodes=nodes), arrays[len(nodes) :]
 
 
 def _to_ball(number: Scaled) -> acb:

@@ -79,6 +79,11 @@ class Source(ABC):
         return None
 
     @property
+    def input_error(self) -> float:
+        """By how much of its norm the rounding of the user's own tensors may have moved it."""
+        return 0.0
+
+    @property
     def log2_purity(self) -> float | None:
         """log2 Tr ρ², if it is known without the weights. They add up to 2^N Tr ρ²."""
         return 0.0

@@ -15,11 +15,11 @@ for a ket and its bra.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from replica_tn.commutant.pairing import COUNTER
-from replica_tn.numerics.scaled import Array
+from replica_tn.numerics.scaled import Array, jittered
 from replica_tn.states.networks import StateNetwork
 
 
@@ -81,6 +81,12 @@ class InputLayer:
             for side, tag in (("k", "KET"), ("b", "BRA"))
         ]
         return cls(tuple(nodes), state.n_qubits, copies, is_chain)
+
+    def jittered(self, size: float = 1e-15) -> InputLayer:
+        """With every entry moved by a few rounding errors."""
+        arrays = jittered([node.array for node in self.nodes], size)
+        nodes = (node._replace(array=a) for node, a in zip(self.nodes, arrays, strict=True))
+        return replace(self, nodes=tuple(nodes))
 
     def closed_by(self, tensors: Sequence[Array], tag: str, counter: bool = False) -> list[Node]:
         """Tr[B ρ^⊗k] for the MPO B. With ``counter``, its leftmost bond stays open."""

@@ -47,6 +47,10 @@ class MPSSource(Source):
         """The largest between two modes."""
         return max(map(sum, self.state.sectors[:: self.stride]))
 
+    @property
+    def input_error(self) -> float:
+        return self.state.input_error
+
     def __str__(self) -> str:
         kind = "real" if self.state.is_real else "complex"
         kind += ", definite parity" if self.state.has_parity else ""

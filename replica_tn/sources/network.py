@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from replica_tn.readers.quimb_networks import read_network
 from replica_tn.sources.base import Origin, Source
 from replica_tn.sources.layer import InputLayer
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.balance import balanced
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.networks import StateNetwork, path_order, to_chain
 
@@ -23,6 +22,10 @@ class NetworkSource(Source):
     def n_qubits(self) -> int:
         return self.state.n_qubits
 
+    @property
+    def input_error(self) -> float:
+        return self.state.input_error
+
     def __str__(self) -> str:
         return f"a network of {self.state.network.num_tensors} tensors on {self.n_qubits} qubits"
 
@@ -30,10 +33,11 @@ class NetworkSource(Source):
         return Origin(f"State: {self}", facts={"bond_dim": None, "parity": None})
 
     def layer(self, copies: int) -> InputLayer:
-        return InputLayer.of_state(balanced(self.state), copies, is_chain=False)
+        return InputLayer.of_state(self.state.balanced(), copies, is_chain=False)
 
     def to_mps(self, budget: int) -> CanonicalMPS:
-        return canonicalise(to_chain(self.state, budget).tensors)
+        state = canonicalise(to_chain(self.state, budget).tensors)
+        return replace(state, input_error=max(state.input_error, self.input_error))
 
 
 def network_source(obj: object) -> Source:

@@ -22,7 +22,7 @@ from replica_tn.numerics.scaled import Array, Scaled, ldexp
 from replica_tn.states.blocks import Environment, Site, Transfer, dense_tensors, mirrored
 from replica_tn.states.charges import Symmetry, find_blocks
 from replica_tn.states.hidden import reveal_charges
-from replica_tn.states.isometries import left_isometries
+from replica_tn.states.isometries import checked_isometries, left_isometries
 from replica_tn.states.schmidt import schmidt_sweep
 from replica_tn.states.unmixing import unmixed
 from replica_tn.support.caching import cached_property
@@ -39,6 +39,7 @@ class CanonicalMPS:
     sites: tuple[Site, ...]
     spectra: tuple[dict[int, Array], ...]  # the falling Schmidt values of each sector of each bond
     symmetry: Symmetry
+    input_error: float = 0.0  # relative, from the rounding of the tensors that it was made from
 
     @property
     def n_qubits(self) -> int:
@@ -114,10 +115,11 @@ def string_environments(
 
 def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
     """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
-    return canonical_form(*find_blocks(tensors, always=True))
+    sites, shown = find_blocks(tensors, always=True)
+    isometries, error = checked_isometries(sites)
+    return replace(_of_isometries(isometries.sites, shown, SYMMETRY_TOLERANCE), input_error=error)
 
 
-@own_threads()  # LAPACK is faster on one thread at these sizes
 def canonical_form(
     sites: Sequence[Site], shown: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
 ) -> CanonicalMPS:
@@ -125,15 +127,20 @@ def canonical_form(
 
     A further symmetry is imposed if that moves the state by less than ``tolerance``.
     """
+    return _of_isometries(left_isometries(sites).sites, shown, tolerance)
+
+
+@own_threads()  # LAPACK is faster on one thread at these sizes
+def _of_isometries(sites: Sequence[Site], shown: Symmetry, tolerance: float) -> CanonicalMPS:
     state = _schmidt_form(sites, shown, tolerance)
     if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, tolerance):
-        state = _schmidt_form(*find_blocks(tensors, always=True), tolerance)
+        sites, shown = find_blocks(tensors, always=True)
+        state = _schmidt_form(left_isometries(sites).sites, shown, tolerance)
     return replace(state, sites=unmixed(state.sites, state.spectra, state.has_parity))
 
 
 def _schmidt_form(sites: Sequence[Site], shown: Symmetry, tolerance: float) -> CanonicalMPS:
     """With the charges that the blocks show, and real or of definite parity if the state is."""
-    sites, _ = left_isometries(sites)
     is_real = not any(np.iscomplexobj(block.matrix) for site in sites for block in site)
     for parity, real in product((True, False), repeat=2):
         if real >= is_real and parity >= shown.has_parity:

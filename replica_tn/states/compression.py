@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,7 +41,8 @@ def truncate_isometries(
     assert found is not None
     (overlap,) = overlaps(state.sites, found[0])[-1].values()
     fidelity = _rounded_down(abs(overlap.item()) ** 2, state.n_qubits)
-    return canonical_form(found[0], state.symmetry), fidelity
+    smaller = canonical_form(found[0], state.symmetry)
+    return replace(smaller, input_error=state.input_error), fidelity
 
 
 @own_threads()
@@ -59,7 +61,8 @@ def with_near_symmetries(
     is_same = (nearby.symmetry, nearby.is_real) == (compressed.symmetry, compressed.is_real)
     if is_same or nearby.symmetry.n_charges > 2:  # more come from the cut, and not from the state
         return None
-    return nearby, _rounded_down(fidelity_between(state.tensors, nearby.tensors), state.n_qubits)
+    fidelity = _rounded_down(fidelity_between(state.tensors, nearby.tensors), state.n_qubits)
+    return replace(nearby, input_error=state.input_error), fidelity
 
 
 def _rounded_down(fidelity: float, n_qubits: int) -> float:

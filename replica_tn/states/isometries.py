@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from replica_tn.errors import checked_gauge
 from replica_tn.numerics.scaled import Array, Scaled, binary_exponents, ldexp
-from replica_tn.states.blocks import Block, Site, dense_tensors
+from replica_tn.states.blocks import Block, Site, dense_tensors, mirrored
 from replica_tn.states.charges import find_blocks
 from replica_tn.support.threads import own_threads
 
 _PLAIN_RANGE = 300  # powers of two. What underflows in a column so large is far below its round-off
 
 
+class Isometries(NamedTuple):
+    """Left isometries of the normalised state, with its phase kept, and log10 of its norm."""
+
+    sites: list[Site]
+    log10_norm: float
+
+
 def left_canonicalise(tensors: Sequence[Array]) -> tuple[list[Array], float]:
-    """`left_isometries` for dense tensors [left, physical, right]."""
-    sites, log10_norm = left_isometries(find_blocks(tensors)[0])
+    """`checked_isometries` for dense tensors [left, physical, right]."""
+    (sites, log10_norm), _ = checked_isometries(find_blocks(tensors)[0])
     return dense_tensors(sites), log10_norm
 
 
@@ -31,14 +39,65 @@ class _Carry(NamedTuple):
     exponents: Array | None = None  # none while plain floats will do
 
 
-@own_threads()
-def left_isometries(sites: Sequence[Site]) -> tuple[list[Site], float]:
-    """Left isometries of the normalised state, with its phase kept, and log10 of its norm.
+class _Bond(NamedTuple):
+    """The carries of all sectors, which share the factor 2^exponent."""
 
-    Each basis state of the bond can carry its own exponent, so no norm or gauge can overflow.
+    carries: dict[int, _Carry]
+    exponent: int
+
+    def log2_norms(self) -> dict[int, Array]:
+        """Of the states that the sites passed have for each old state of the bond."""
+        with np.errstate(divide="ignore"):
+            return {
+                label: np.log2(np.linalg.norm(matrix, axis=0))
+                + (self.exponent if own is None else self.exponent + own)
+                for label, (matrix, own) in self.carries.items()
+            }
+
+
+@own_threads()
+def left_isometries(sites: Sequence[Site]) -> Isometries:
+    """Each basis state of a bond can carry its own exponent, so no norm or gauge can overflow."""
+    return _collected(_steps(sites))[0]
+
+
+@own_threads()
+def checked_isometries(sites: Sequence[Site]) -> tuple[Isometries, float]:
+    """`left_isometries` of a user's tensors, and how far their rounding has moved the state.
+
+    An entry A[a, s, b] multiplies the states |L_a⟩ and |R_b⟩ of the other sites. In a bad gauge
+    these terms are far larger than their sum, and each has its own rounding error.
     """
-    result: list[Site] = []
-    carries, exponent = {sites[0][0].left: _Carry(np.ones((1, 1)))}, 0
+    isometries, lefts = _collected(_steps(sites), with_norms=True)
+    rights = [{sites[-1][0].right: np.zeros(1)}]
+    rights += [bond.log2_norms() for _, bond in _steps(mirrored(sites[1:]), only_carries=True)]
+    log2_norm, squares = isometries.log10_norm / math.log10(2), 0.0
+    with np.errstate(all="ignore"):
+        for site, left, right in zip(sites, lefts, reversed(rights), strict=False):
+            for b in (b for b in site if b.left in left and b.right in right):
+                sizes = np.log2(np.abs(b.matrix)) + left[b.left][:, None] + right[b.right]
+                squares += np.exp2(2 * (sizes - log2_norm)).sum()
+    return isometries, checked_gauge(math.sqrt(squares))
+
+
+def _collected(
+    steps: Iterable[tuple[Site, _Bond]], with_norms: bool = False
+) -> tuple[Isometries, list[dict[int, Array]]]:
+    """The isometries, and if asked for, the `_Bond.log2_norms` of every bond."""
+    result, norms = [], []
+    for site, bond in steps:
+        result.append(site)
+        norms += [bond.log2_norms()] if with_norms else []
+    (carry,) = bond.carries.values()
+    last = carry.matrix.item()
+    result[-1] = [b._replace(matrix=b.matrix * (last / abs(last))) for b in result[-1]]
+    log10_norm = math.log10(abs(last)) + bond.exponent * math.log10(2)
+    return Isometries(result, log10_norm), [{result[0][0].left: np.zeros(1)}, *norms]
+
+
+def _steps(sites: Sequence[Site], only_carries: bool = False) -> Iterator[tuple[Site, _Bond]]:
+    """Each site as an isometry, and the bond after it."""
+    carries, exponent = {site[0].left: _Carry(np.ones((1, 1))) for site in sites[:1]}, 0
     for position, site in enumerate(sites):
         groups: dict[int, Site] = {}
         for block in site:
@@ -46,21 +105,19 @@ def left_isometries(sites: Sequence[Site]) -> tuple[list[Site], float]:
                 groups.setdefault(block.right, []).append(block)
         with np.errstate(all="ignore"):
             products = {right: _product(group, carries) for right, group in groups.items()}
-            if all(_cancels(group, carries, products[right]) for right, group in groups.items()):
+            cancelled = (_cancels(groups[p], carries, product) for p, product in products.items())
+            if not only_carries and all(cancelled):
                 raise ValueError(f"the state is zero: its amplitudes vanish at site {position}")
-        result.append([])
+        blocks: Site = []
         for right, group in groups.items():
-            isometry, triangle = _qr(products[right].matrix)
+            isometry, triangle = _qr(products[right].matrix, only_carries)
             products[right] = _Carry(triangle, products[right].exponents)
             cut = len(carries[group[0].left].matrix)  # there is one block for each s, at most
             pieces = zip(group, (isometry[:cut], isometry[cut:]), strict=False)
-            result[-1] += [Block(b.left, b.s, right, piece) for b, piece in pieces]
+            blocks += [Block(b.left, b.s, right, piece) for b, piece in pieces]
         carries, shift = _levelled(products)
         exponent += shift
-    (carry,) = carries.values()
-    last = carry.matrix.item()
-    result[-1] = [b._replace(matrix=b.matrix * (last / abs(last))) for b in result[-1]]
-    return result, math.log10(abs(last)) + exponent * math.log10(2)
+        yield blocks, _Bond(carries, exponent)
 
 
 def _product(blocks: Site, carries: dict[int, _Carry]) -> _Carry:
@@ -114,13 +171,14 @@ def _levelled(carries: dict[int, _Carry]) -> tuple[dict[int, _Carry], int]:
     return result, shift
 
 
-def _qr(matrix: Array) -> tuple[Array, Array]:
+def _qr(matrix: Array, only_triangle: bool) -> tuple[Array, Array]:
     """The thin decomposition. On a small block, NumPy's wrapper costs more than LAPACK does."""
     if matrix.size > 4096:
-        return np.linalg.qr(matrix)
+        return (matrix, np.linalg.qr(matrix, "r")) if only_triangle else np.linalg.qr(matrix)
     is_real, rank = matrix.dtype.kind == "f", min(matrix.shape)
     packed, scales, _, _ = (lapack.dgeqrf if is_real else lapack.zgeqrf)(matrix)
-    isometry, _, _ = (lapack.dorgqr if is_real else lapack.zungqr)(packed[:, :rank], scales)
+    expand = lapack.dorgqr if is_real else lapack.zungqr
+    isometry = matrix if only_triangle else expand(packed[:, :rank], scales)[0]
     return isometry, packed[:rank] * _upper(rank, matrix.shape[1])
 
 

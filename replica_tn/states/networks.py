@@ -13,15 +13,19 @@ import cotengra as ctg
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.errors import checked_gauge
 from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array, strip_exponent
+from replica_tn.states.balance import balanced, magnification
 from replica_tn.states.chain import Chain, from_vector, with_factor
 from replica_tn.states.isometries import left_canonicalise
+from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 
 ROUNDING_PROBE = 0.9
 """A factor on each tensor that changes nothing but the rounding errors."""
 
+_WORTH_BALANCING = 1e-13
 _DENSE_QUBITS = 26  # the most that are contracted to a vector on the way to an MPS
 
 
@@ -36,6 +40,15 @@ class StateNetwork:
     @property
     def n_qubits(self) -> int:
         return len(self.physical)
+
+    @cached_property
+    def input_error(self) -> float:
+        """How far the rounding of its entries may have moved the state. It warns if that is far."""
+        return checked_gauge(magnification(self.network))
+
+    def balanced(self) -> StateNetwork:
+        """The same state in a good gauge."""
+        return replace(self, network=balanced(self.network, self.physical))
 
     def sites(self) -> list[int]:
         """The site of each tensor: by its physical index, its site tag, or its neighbours."""
@@ -71,6 +84,8 @@ def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:
     """The same state as an open MPS, exactly. An open MPS keeps its tensors."""
     order = path_order(state)
     if order is None:
+        if state.input_error > _WORTH_BALANCING:  # or the zipping would lose still more digits
+            state = state.balanced()
         chain = _contract(state, budget)
         rescaled = state.network.copy()
         rescaled.apply_to_arrays(lambda array: array * ROUNDING_PROBE)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 import quimb.tensor as qtn
+import scipy.linalg
 import scipy.stats
 
 import replica_tn as rt
@@ -205,16 +206,36 @@ def test_round_off_of_a_hot_state_is_covered(form, method):
     arrays = [mpo[0].data[None], *mpo.arrays[1:-1], mpo[n - 1].data[..., None]]
     tw = rt.twirl(FORMS[form](arrays), method=method)
     for k in range(1, n + 1):
-        if (weight := tw.expect(Weight(2 * k))) > 0 and not math.isnan(error := _error(tw, 2 * k)):
-            assert abs(math.log2(weight / math.comb(n, k) / nu ** (2 * k))) <= error + 1e-10
+        assert_covered(tw, 2 * k, math.comb(n, k) * nu ** (2 * k))
     assert tw.log2_expect_error(Weight(2)) < 1e-5
 
 
-def _error(tw, degree):
-    try:
-        return tw.log2_expect_error(Weight(degree))
-    except ValueError:  # it is known to be round-off
-        return math.nan
+@pytest.mark.filterwarnings("ignore::replica_tn.AccuracyWarning")
+@pytest.mark.parametrize("method", ["sweep", "network"])
+@pytest.mark.parametrize("beta", [1e-3, 1e-4, 1e-5])
+def test_round_off_of_a_hot_purification_with_schmidt_values_down_to_round_off(beta, method):
+    """Its least Schmidt states reach over the whole chain, and so do their errors."""
+    n, arrays = 5, []
+    root = scipy.linalg.expm(-beta / 2 * dense.xxz(n, 1.0).real).reshape((2,) * 2 * n)
+    rest = root.transpose(np.arange(2 * n).reshape(2, n).T.ravel()).reshape(1, -1)
+    for _ in range(n):
+        left, values, right = np.linalg.svd(rest.reshape(4 * len(rest), -1), full_matrices=False)
+        arrays.append(left.reshape(len(rest), 2, 2, -1))
+        rest = values[:, None] * right
+    tw = rt.twirl(purified(arrays), method=method)
+    exact = dense.weights_in_integers(arrays)
+    for degree in range(2, 2 * n + 1, 2):
+        assert_covered(tw, degree, exact[degree])
+    assert tw.log2_expect_error(Weight(4)) < 1e-3
+
+
+def assert_covered(tw, degree, exact):
+    """Within its error, or else given as zero, in which case it is below what floats can hold."""
+    if tw.as_dict()["log2_weights"][degree] is None:
+        assert exact < 1e-20
+    else:
+        miss = math.log2(tw.expect(Weight(degree)) / exact)
+        assert abs(miss) <= tw.log2_expect_error(Weight(degree)) + 1e-10
 
 
 @pytest.mark.filterwarnings("ignore:w_. is small by cancellation")

@@ -55,7 +55,8 @@ def _price_as_it_is(request: Request) -> Job[SplitOverlaps]:
         sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
         miss = checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)
         sizes[0] = 0  # the trace is one
-        return SplitOverlaps(Overlaps(values, max(miss, 1e-15 * math.sqrt(n)) * sizes))
+        relative = max(miss, 1e-15 * math.sqrt(n), 3 * source.input_error)
+        return SplitOverlaps(Overlaps(values, relative * sizes))
 
     return Job(plan, run)
 

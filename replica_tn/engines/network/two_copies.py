@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cotengra as ctg
@@ -15,7 +15,7 @@ from replica_tn.commutant.pairing import COUNTER, counting_shapes, counting_tens
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import contraction_terms
+from replica_tn.engines.hot import JITTER, contraction_terms
 from replica_tn.engines.network.contract import (
     check_trace,
     contract,
@@ -44,9 +44,13 @@ def _price(request: Request) -> Job[Weights]:
     plan, tree = priced(request, network)
 
     def run(progress: bool | None, executor: Any) -> Weights:
+        def again() -> Scaled:
+            moved = replace(network, layer=network.layer.jittered(JITTER))
+            return moved.weights(tree, progress, executor)
+
         raw = network.weights(tree, progress, executor)
         if not source.is_pure:
-            return float_weights(source, raw, contraction_terms(source, raw), None)
+            return float_weights(source, raw, contraction_terms(source, raw, again), None)
         if not source.is_chain:
             check_trace(raw, squared_norm(source.layer(1), budget), 2)
         return float_weights(
