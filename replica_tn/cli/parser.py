@@ -165,6 +165,11 @@ def _add_file(add: Any, **options: Any) -> None:
     )
     add("--orbitals", type=_integer("n_orbitals"), metavar="N", help="of a saved CI vector")
     add("--electrons", type=_typed(_electrons), metavar="UP,DOWN", help="of a saved CI vector")
+    add(
+        "--spinless",
+        action=argparse.BooleanOptionalAction,
+        help="whether each of its orbitals is one qubit, as a spin orbital is",
+    )
 
 
 def _tolerance(text: str) -> float:

@@ -17,7 +17,7 @@ from replica_tn.readers.options import Options, When
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, Mixed
 
-ELECTRON_FLAGS = ("electron_basis", "orbitals", "electrons")
+ELECTRON_FLAGS = ("electron_basis", "orbitals", "electrons", "spinless")
 
 
 def finite_state(arguments: Namespace, chain: Chain) -> CanonicalMPS | rt.MixedState:
@@ -61,11 +61,13 @@ def read_whole(
     return load_chain(arguments.file, options)
 
 
-def _ci_space(arguments: Namespace) -> tuple[int, tuple[int, int]] | None:
+def _ci_space(arguments: Namespace) -> tuple[int, object, bool | None] | None:
     """The orbitals and electrons, if the file is said to hold a CI vector."""
-    if arguments.orbitals is None and arguments.electrons is None:
+    space = arguments.orbitals, arguments.electrons, arguments.spinless
+    if space == (None, None, None):
         return None
     if arguments.orbitals is None or arguments.electrons is None:
         raise ValueError("a CI vector needs both --orbitals N and --electrons UP,DOWN")
     refuse_beside(arguments, "--orbitals", "layout", "auto_fermion", "electron_basis")
-    return checked_space(arguments.orbitals, arguments.electrons)
+    checked_space(*space)
+    return space

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.archive import Archive, is_archive, read_array
-from replica_tn.readers.ci_vectors import USE_FROM_CI, ci_chain, ci_shape
+from replica_tn.readers.ci_vectors import USE_FROM_CI, checked_space, ci_chain, ci_shape
 from replica_tn.readers.hdf5 import open_hdf5
 from replica_tn.readers.limits import first_bytes
 from replica_tn.readers.options import Options, Reader, choose_state
@@ -25,7 +25,7 @@ def read_ci_file(path: Path, options: Options) -> Chain:
     """The array of a ``.npy`` file, one of an ``.npz``, or the HDF5 dataset that is named."""
     assert options.ci_space
     if is_archive(path):
-        ci = _from_archive(path, options, math.prod(ci_shape(*options.ci_space)))
+        ci = _from_archive(path, options, math.prod(ci_shape(*checked_space(*options.ci_space))))
     elif first_bytes(path).startswith(b"\x93NUMPY"):
         if options.name is not None:
             raise ValueError(f"name={options.name!r} picks nothing: a .npy file holds one array")

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numbers
 from typing import Any
 
-from replica_tn.errors import checked_int
-from replica_tn.readers.ci_vectors import ci_chain, determinant_chain
+from replica_tn.readers.ci_vectors import ci_chain
 from replica_tn.readers.options import Reader
 from replica_tn.states.chain import Chain
 from replica_tn.support.foreign import comes_from
@@ -14,10 +13,7 @@ from replica_tn.support.foreign import comes_from
 
 def from_ffsim(state: Any) -> Chain:
     """In ffsim one number of electrons means spinless fermions: then orbital k is qubit k."""
-    if not isinstance(state.nelec, numbers.Integral):
-        return ci_chain(state.vec, state.norb, state.nelec)
-    n = checked_int("norb", state.norb, 1)
-    return determinant_chain(state.vec, n, (checked_int("nelec", state.nelec, 0, n),))
+    return ci_chain(state.vec, state.norb, state.nelec, isinstance(state.nelec, numbers.Integral))
 
 
 FFSIM = Reader(lambda obj: comes_from(obj, "ffsim", "StateVector"), lambda obj, _: from_ffsim(obj))

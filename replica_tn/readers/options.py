@@ -23,7 +23,9 @@ USE_MIXED_STATE = (
     "rt.twirl(rt.load_mixed_state(path)) (command line: replica-tn twirl FILE)"
 )
 
-MIXED_KINDS = "a quimb MPO, a square matrix, Qiskit's DensityMatrix or TeNPy's PurificationMPS"
+MIXED_KINDS = (
+    "an MPO of quimb or SeeMPS, a square matrix, Qiskit's DensityMatrix or TeNPy's PurificationMPS"
+)
 
 _ONLY_FOR = {
     "layout": "layout is only for bare site tensors: this state names its own axes",
@@ -42,7 +44,7 @@ class Options:
     auto_fermion: bool | None = None
     allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BYTES))
     electron_basis: Sequence[str] | None = None
-    ci_space: tuple[int, tuple[int, int]] | None = None  # the orbitals and electrons of a CI file
+    ci_space: tuple[int, object, bool | None] | None = None  # for a CI file: see `from_ci`
     infinite: When = "never"
     mixed: When = "never"
 

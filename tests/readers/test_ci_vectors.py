@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import h5py
 import numpy as np
@@ -12,7 +13,7 @@ import replica_tn as rt
 from replica_tn.cli.main import main
 from replica_tn.support import memory
 from tests import dense
-from tests.helpers import assert_amplitudes, normal
+from tests.helpers import ROOT, assert_amplitudes, normal
 from tests.readers import fermions
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -50,7 +51,7 @@ def test_amplitudes_ranks_and_charges(n, counts, real):
     ci = 3 * random_ci(n, counts, real)
     vector, before = fermions.ci_vector(ci, n, counts), ci.copy()
     for given in (ci.ravel(), np.asfortranarray(ci), ci.tolist(), ci):
-        assert_amplitudes(psi := rt.from_ci(given, n, counts), vector)
+        assert_amplitudes(psi := rt.from_ci(given, n, counts, spinless=False), vector)
     np.testing.assert_array_equal(ci, before)
     assert bond_dims(psi) == schmidt_ranks(vector)
     assert {array.dtype for array in psi.arrays} == {ci.dtype}
@@ -86,7 +87,8 @@ def test_any_norm(scale):
 
 def test_more_orbitals_than_an_integer_has_bits():
     ci = random_ci(66, (1, 0), real=True)
-    hopping, _ = fermions.correlators(rt.covariance_matrix(rt.from_ci(ci, 66, (1, 0))))
+    psi = rt.from_ci(ci, 66, (1, 0), spinless=False)
+    hopping, _ = fermions.correlators(rt.covariance_matrix(psi))
     np.testing.assert_allclose(hopping, fermions.interleaved(ci @ ci.T, 0 * ci @ ci.T), atol=1e-13)
 
 
@@ -118,12 +120,62 @@ def test_six_hydrogen_atoms_in_any_orbitals(pyscf):
             rt.twirl(state)
 
 
+def test_two_electrons_in_spin_orbitals_and_in_ucisd(pyscf):
+    from pyscf.ci import CISD, UCISD
+
+    field = pyscf.scf.RHF(pyscf.gto.M(atom="H 0 0 0; H 0 0 1.5", basis="6-31g", verbose=0)).run()
+    expected = rt.twirl(rt.from_ci(pyscf.fci.FCI(field).kernel()[1], 4, (1, 1))).weights
+    general = pyscf.fci.FCI(field.to_ghf()).run(conv_tol=1e-14).ci
+    for n_orbitals in (4, 8):
+        with pytest.raises(ValueError, match="n_orbitals=8 and spinless=True"):
+            rt.from_ci(general, n_orbitals, 2)
+    with pytest.warns(UserWarning, match="16 qubits.*spinless=False.*8 qubits.*spinless=True"):
+        assert rt.from_ci(general, 8, (2, 0)).L == 16
+    solver = UCISD(field.to_uhf()).run(conv_tol=1e-14)
+    restricted = CISD(field).run(conv_tol=1e-14)
+    with pytest.raises(ValueError, match=r"solver.to_fcivec\(ci, n_orbitals, n_electrons\)"):
+        rt.from_ci(restricted.ci, 4, (1, 1))
+    for psi in (
+        rt.from_ci(restricted.to_fcivec(restricted.ci, 4, (1, 1)), 4, (1, 1)),
+        rt.from_ci(general, 8, 2, spinless=True),
+        rt.from_ci(solver.to_fcivec(solver.ci, 4, (1, 1)), 4, (1, 1)),
+    ):
+        np.testing.assert_allclose(rt.twirl(psi).weights, expected, atol=1e-5)  # PySCF's accuracy
+
+
+@pytest.mark.parametrize("n_electrons", [3, (3, 0), (2, 1)])
+def test_spinless_amplitudes(n_electrons):
+    ci = random_ci(6, (3,))
+    for given in (ci, ci[:, None]):
+        psi = rt.from_ci(given, 6, n_electrons, spinless=True)
+        assert_amplitudes(psi, fermions.ci_vector(ci, 6, (3,)))
+    with pytest.raises(TypeError, match="spinless must be True or False"):
+        rt.from_ci(ci, 6, n_electrons, spinless="no")
+
+
+def test_the_manuals_signs_for_commuting_spins():
+    """With a Jordan-Wigner string for each spin apart, a bit string is a determinant of PySCF."""
+    page = (ROOT / "docs" / "electrons.md").read_text("utf-8")
+    names = {"np": np, "rt": rt}
+    exec(re.search(r"def with_exchange_signs.*?\n\n\n", page, re.S)[0], names)
+    arrays = fermions.electron_arrays([4] * 4, [3, 3, 3])
+    expected = sum(
+        value * fermions.created(8, [m for m in (0, 2, 4, 6, 1, 3, 5, 7) if bits >> 7 - m & 1])
+        for bits, value in enumerate(dense.vector(arrays))
+    )
+    assert_amplitudes(names["with_exchange_signs"](arrays), expected)
+
+
 def test_selected_ci_is_refused(pyscf):
-    ci = np.ones((2, 1)).view(pyscf.fci.selected_ci.SCIvector)
+    ci = np.array([[3.0], [4.0]]).view(pyscf.fci.selected_ci.SCIvector)
+    ci._strs = np.array([0b0011, 0b0101]), np.array([0b0011])
     with pytest.raises(TypeError, match=r"rt\.from_ci"):
         rt.as_mps(ci)
-    with pytest.raises(ValueError, match="to_fci"):
+    with pytest.raises(ValueError, match="to_fci") as refusal:
         rt.from_ci(ci, 4, (2, 2))
+    full = eval(str(refusal.value).split("pass ")[1])
+    expected = np.outer([3, 4, 0, 0, 0, 0], np.eye(6)[0])
+    assert_amplitudes(rt.from_ci(full, 4, (2, 2)), fermions.ci_vector(expected, 4, (2, 2)))
 
 
 @pytest.mark.parametrize(
@@ -214,12 +266,26 @@ def test_the_command_line(file, twirl):
         ("named.npz --orbitals 4 --electrons 4", "length 36"),
         ("flat.npy --orbitals 4 --electrons 3", "how many are up"),
         ("flat.npy --orbitals 4 --electrons 3,1 --layout lrp", "cannot be combined"),
+        ("flat.npy --spinless", "needs both"),
+        ("flat.npy --no-spinless", "needs both"),
+        ("flat.npy --orbitals 16 --electrons 1", "--spinless"),
         ("roots.npz --orbitals 4 --electrons 3,1", "2 states"),
         ("chk.h5 --orbitals 4 --electrons 3,1", "--name, such as mcscf/ci"),
     ],
 )
 def test_mistakes_on_the_command_line(arguments, message, twirl):
     assert message in twirl(arguments)
+
+
+@pytest.mark.parametrize("file", ["pair.npy", "pair.npz", "pair.h5 --name ci"])
+def test_spin_orbitals_on_the_command_line(file, twirl, capsys):
+    np.save("pair.npy", ci := random_ci(4, (2,)))
+    np.savez("pair.npz", vec=ci, energies=np.ones(4))
+    with h5py.File("pair.h5", "w") as hdf5:
+        hdf5["ci"] = ci
+    for flags, n_qubits in (("2 --spinless", 4), ("2,0 --no-spinless", 8)):
+        assert main(f"twirl {file} --json --orbitals 4 --electrons {flags}".split()) == 0
+        assert json.loads(capsys.readouterr().out)["n_qubits"] == n_qubits
 
 
 def test_a_vector_of_qubits_may_come_with_its_orbitals(twirl):
