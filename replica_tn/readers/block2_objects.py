@@ -13,12 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import from_named_sites
 from replica_tn.readers.charges import Block, dense_tensor
 from replica_tn.readers.electrons import ELECTRON_STATES, electron_site
 from replica_tn.readers.options import Reader
 from replica_tn.states.chain import Chain
+from replica_tn.states.charges import find_blocks
+from replica_tn.states.isometries import left_isometries
 from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
@@ -26,10 +29,12 @@ _STATES = {(0, 0): "empty", (1, 1): "up", (1, -1): "down", (2, 0): "full"}
 _ONE_SITE_FORM = re.compile(r"L*[KS]R*|CR*|L*C")  # on any other, UnfusedMPS ends the process
 
 _TO_SZ = """\
-    copy = driver.copy_mps(ket, tag="COPY")
+    copy = driver.adjust_mps(driver.copy_mps(ket, tag="COPY"), dot=1)[0]
     driver.align_mps_center(copy, ref=0)
-    ket_sz = driver.mps_change_to_sz(copy, tag=f"{ket.info.tag}-SZ{spin}", sz=spin)"""
-_WHICH_SZ = "where spin is 2 Sz of the component that you want: 0 for a singlet"
+    if copy.info.target.twos:  # a run with singlet_embedding=False
+        copy = driver.mps_change_to_singlet_embedding(copy, tag="EMBEDDED")
+    ket_sz = driver.mps_change_to_sz(copy, tag=f"{ket.info.tag}-SZ{spin}", sz=spin)
+where ket is the SU(2) state, and spin is 2 Sz of the component that you want: 0 for a singlet"""
 _STALE = (
     "block2 keeps only the newest MPS of each tag: give each state a tag of its own, or copy it "
     "with rt.as_mps before making the next"
@@ -57,15 +62,34 @@ def from_block2(mps: Any) -> Chain:
     dims = [sum(bond.values()) for bond in bonds]
     if (dims[0], dims[-1]) != (1, 1):
         raise ValueError(
-            "this block2 MPS has an open outer bond, as a spin multiplet has. Find the SU(2) "
-            "state with singlet_embedding=True, the default of initialize_system, and convert it "
-            f"with\n{_TO_SZ}\n{_WHICH_SZ}"
+            "this block2 MPS has an open outer bond, as a spin multiplet has. Convert one "
+            f"component with\n{_TO_SZ}"
         )
     dtype = np.result_type(float, *{block.data.dtype for blocks in sites for block in blocks})
     size = 16 * dtype.itemsize * sum(dims[j] * dims[j + 1] for j in range(len(sites)))
-    require_memory(size, "this block2 MPS", "Compress it first, with driver.compress_mps.")
+    require_memory(size, "this block2 MPS", "Lower max_bond_dim with driver.compress_mps.")
     tensors = [dense_tensor(blocks, bonds[j], 4, bonds[j + 1]) for j, blocks in enumerate(sites)]
-    return from_named_sites(tensors, [electron_site(ELECTRON_STATES)] * len(sites))
+    chain = from_named_sites(tensors, [electron_site(ELECTRON_STATES)] * len(sites))
+    # A state that was made in Sz mode lists all charges at its end, and a converted one its own.
+    if comes_from(mps, "pyblock2") or mps.info.left_dims_fci[len(sites)].n == 1:
+        _check_conversion(chain, sites[-1][0])
+    return chain
+
+
+def _check_conversion(chain: Chain, last: Block) -> None:
+    """A sound component of a multiplet of spin S has the squared norm 1 / (2S + 1)."""
+    log10_norm = left_isometries(find_blocks(chain.tensors)[0])[1]
+    is_odd = (sum(last.left[:1]) + last.state.bit_count()) % 2  # the number of electrons
+    multiplicities = [1, *range(1 + is_odd, len(chain.tensors) // 2 + 2, 2)]
+    misses = np.abs(2 * log10_norm + np.log10(multiplicities))
+    if misses.min() > np.sqrt(np.finfo(last.data.dtype).eps):
+        warn(
+            f"this block2 MPS has the squared norm {100**log10_norm:.6g}, where a sound result of "
+            "mps_change_to_sz has 1 / (2S + 1). That function can give a wrong state unless "
+            "the centre is one tensor at site 0, also for a singlet embedding after the run. "
+            "If the norm has no other cause, such as a compression, convert the state with\n"
+            f"{_TO_SZ}"
+        )
 
 
 def _driver_blocks(mps: Any) -> list[list[Block]]:
@@ -137,7 +161,7 @@ def _charge(label: Any) -> _Charge:
     if mode == "SU2":
         raise ValueError(
             "this block2 MPS is in SU(2) mode, whose entries are no amplitudes. Convert it with\n"
-            f"{_TO_SZ}\n{_WHICH_SZ}"
+            f"{_TO_SZ}"
         )
     if mode != "SZ":
         raise ValueError(f"this block2 MPS is in the mode {mode}, but SymmetryTypes.SZ is needed")

@@ -24,9 +24,10 @@ def label(charge, mode="SZ"):
     return stand_in("block2", mode, **dict(zip(("n", "twos", "pg"), charge, strict=True)))
 
 
-def algebra_mps(mode="SZ"):
+def algebra_mps(mode="SZ", scale=1.0):
     def block(charges, data):
-        return SimpleNamespace(q_labels=[label(q, mode) for q in charges], reduced=np.array(data))
+        reduced = np.array(data) * scale ** (1 / 10)  # of the squared norm
+        return SimpleNamespace(q_labels=[label(q, mode) for q in charges], reduced=reduced)
 
     tensors = [SimpleNamespace(blocks=[block(*b) for b in site]) for site in BLOCK2["algebra"]]
     return stand_in("pyblock2.algebra.core", "MPS", tensors=tensors)
@@ -40,6 +41,7 @@ def driver_mps(mode="SZ", name="MPS", form=BLOCK2["canonical_form"], basis=BLOCK
     info = SimpleNamespace(
         target=label((5, 1, 0), mode),
         basis=[SimpleNamespace(quanta=list(map(label, site))) for site in basis],
+        left_dims_fci=[SimpleNamespace(n=1)] * 6,  # as after mps_change_to_sz
     )
     base = type(stand_in("block2.sz", "MPS"))
     kind = type(name, (base,), {"__module__": "block2.sz"})
@@ -49,6 +51,15 @@ def driver_mps(mode="SZ", name="MPS", form=BLOCK2["canonical_form"], basis=BLOCK
 @pytest.fixture(autouse=True)
 def _block2(monkeypatch):
     monkeypatch.setitem(sys.modules, "block2.sz", SimpleNamespace(UnfusedMPS=lambda mps: mps))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_norm_of_a_converted_multiplet():
+    for sound in (1, 1 / 2, 1 / 4, 1 / 6):
+        rt.as_mps(algebra_mps(scale=sound))
+    for other in (0.36, 1 / 3, 0.500001, 1 / 8):
+        with pytest.warns(UserWarning, match=f"squared norm {other:.6g}, .* site 0"):
+            rt.as_mps(algebra_mps(scale=other))
 
 
 @pytest.mark.parametrize("make", [driver_mps, algebra_mps])
