@@ -22,8 +22,9 @@ def load_mixed_state(
     auto_fermion: bool | None = None,
     electron_basis: str | Sequence[str] | None = None,
 ) -> MixedState:
-    """Read an ITensor MPO or a TeNPy purification from HDF5, or a square matrix from ``.npy``.
+    """Read a density matrix from HDF5, or a square matrix from ``.npy``.
 
+    HDF5 may hold an MPO of ITensor or SeeMPS, a purification of TeNPy, or a plain square dataset.
     The other arguments are those of `load_mps`.
     """
     file = checked_path(path)

@@ -40,25 +40,37 @@ def build_mpo(
 
 
 def mpo_tensors(mpo: object) -> list[Array]:
-    """The site tensors of a user's MPO, read by index name. A ring is cut open."""
+    """Copies of the site tensors of a user's MPO, among which its exponent is shared out."""
     if not isinstance(mpo, qtn.MatrixProductOperator):
         raise TypeError(f"expected a quimb MatrixProductOperator, not {type(mpo).__name__}")
-    physical = [(mpo.upper_ind(site), mpo.lower_ind(site)) for site in range(mpo.L)]
+    tensors, exponent = bare_tensors(mpo, range(mpo.L)), float(np.real(mpo.exponent))
+    sizes = [math.log10(np.abs(tensor).max() or 1) + exponent / mpo.L for tensor in tensors]
+    if exponent and not all(abs(size) < 300 for size in [exponent / mpo.L, *sizes]):
+        raise ValueError(
+            f"the MPO's exponent, {exponent:g}, takes its tensors outside float64: set "
+            "mpo.exponent = 0, and multiply the averages by that power of ten"
+        )
+    return [10.0 ** (exponent / mpo.L) * t.astype(np.result_type(t, float)) for t in tensors]
+
+
+def bare_tensors(mpo: qtn.MatrixProductOperator, labels: Sequence[int]) -> list[Array]:
+    """The tensors of these sites, by index name and without the exponent. A ring is cut open."""
+    physical = [(mpo.upper_ind(label), mpo.lower_ind(label)) for label in labels]
     if odd := set(mpo.outer_inds()) ^ {index for pair in physical for index in pair}:
         raise ValueError(
             f"the MPO must have one upper and one lower index per site, and no other open "
             f"index: look at {sorted(odd)[0]!r}"
         )
-    by_site = [mpo.select_tensors(mpo.site_tag(site)) for site in range(mpo.L)]
+    by_site = [mpo.select_tensors(mpo.site_tag(label)) for label in labels]
     if sum(map(len, by_site)) != mpo.num_tensors:
-        raise ValueError("each tensor of the MPO must belong to one site: contract its gates first")
+        raise ValueError(
+            "each tensor of the MPO must belong to one site: apply gates with contract='split'"
+        )
     sites = [qtn.tensor_contract(*group, preserve_tensor=True) for group in by_site]
-    # The exponent is shared out, since as one number it may be outside float64.
-    share = 10.0 ** (float(np.real(mpo.exponent)) / mpo.L)
     sizes = mpo.ind_sizes()
     result = []
     left: list[str] = []
-    for site, (tensor, (upper, lower)) in enumerate(zip(sites, physical, strict=True)):
+    for site, tensor, (upper, lower) in zip(labels, sites, physical, strict=True):
         if not np.all(np.isfinite(tensor.data)):
             raise ValueError(f"the MPO has a NaN or an infinite entry at site {site}")
         own = [index for index in tensor.inds if index not in (upper, lower)]
@@ -69,7 +81,7 @@ def mpo_tensors(mpo: object) -> list[Array]:
         outgoing = [index + ">" if index in passing else index for index in right]
         array = np.asarray(tensor.transpose(*left, *outgoing, upper, lower).data)
         shape = (math.prod(sizes[index] for index in left), -1, sizes[upper], sizes[lower])
-        result.append(share * array.reshape(shape).astype(np.result_type(array, float)))
+        result.append(array.reshape(shape))
         left = right
     return result
 

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import quimb.tensor as qtn
 
-from replica_tn.numerics.mpo import mpo_tensors
+from replica_tn.numerics.mpo import bare_tensors
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.electrons import (
     QUBIT,
     SiteBasis,
     electron_site,
     in_qubit_order,
+    split_site,
     stated_bases,
-    to_qubits,
     warn_of_unknown_qubits,
 )
 from replica_tn.readers.options import Options, Reader
 from replica_tn.readers.spin_signs import with_spin_signs
+from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.chain import DenseOperator, OperatorChain, numeric
 from replica_tn.support.foreign import comes_from
-from replica_tn.support.memory import require_memory
+from replica_tn.support.memory import memory_budget, require_memory
 
 
 def is_square(array: Any) -> bool:
@@ -60,8 +63,8 @@ def in_pairs(arrays: Sequence[Array], bases: Sequence[SiteBasis], is_operator: b
 
     t is the column of an operator, which takes the same signs as its row, or else an ancilla.
     """
-    merged: list[Array] = []
-    doubled = []
+    _require_room(arrays, bases, "MPO" if is_operator else "purification")
+    qubits: list[Array] = []
     for site, (array, basis) in enumerate(zip(arrays, bases, strict=True)):
         left, rows, columns, right = array.shape
         if not rows == columns == len(basis.codes):
@@ -69,28 +72,56 @@ def in_pairs(arrays: Sequence[Array], bases: Sequence[SiteBasis], is_operator: b
                 f"site {site} has physical legs of the dimensions {rows} and {columns}, but both "
                 f"must have its {len(basis.codes)} states"
             )
-        if left != (before := merged[-1].shape[2] if merged else 1):
+        if left != (before := qubits[-1].shape[2] if qubits else 1):
             raise ValueError(
                 f"mismatched bonds: site {site} has a left bond of dimension {left}, not {before}"
             )
-        merged.append(numeric(array, f"the tensor at site {site}").reshape(left, -1, right))
+        merged = numeric(array, f"the tensor at site {site}").reshape(left, -1, right)
         spread = [int(f"{code:b}", 4) for code in basis.codes]  # a zero before each bit
         codes = tuple(2 * row + column for row in spread for column in spread)
-        doubled.append(SiteBasis(codes, (None,) * 2 * len(basis.fermionic)))
-    if not merged or merged[-1].shape[2] != 1:
+        qubits += split_site(merged, SiteBasis(codes, (None,) * 2 * len(basis.fermionic)))
+    if not qubits or qubits[-1].shape[2] != 1:
         raise ValueError("a mixed state needs at least one site, and no outer bonds")
-    qubits, kinds = to_qubits(merged, doubled), [k for basis in bases for k in basis.fermionic]
+    kinds = [kind for basis in bases for kind in basis.fermionic]
     for first in range(1 + is_operator):
         qubits = with_spin_signs(qubits, kinds, range(first, len(qubits), 2))
     return qubits
 
 
-def from_mpo(mpo: Any, options: Options) -> OperatorChain:
-    """A quimb MPO, whose upper indices are the rows."""
-    tensors = mpo_tensors(mpo)
-    bases = stated_bases([tensor.shape[2] for tensor in tensors], options.electron_basis)
+def _require_room(arrays: Sequence[Array], bases: Sequence[SiteBasis], what: str) -> None:
+    """For reading and checking: a few copies of each site, and the work on the largest."""
+    itemsize = 16 if any(map(np.iscomplexobj, arrays)) else 8
+    units = [itemsize * len(basis.fermionic) * 4 ** len(basis.fermionic) for basis in bases]
+
+    def size(bond: float) -> int:
+        areas = (min(len(array), bond) * min(array.shape[3], bond) for array in arrays)
+        sites = [int(unit * area) for unit, area in zip(units, areas, strict=True)]
+        return 4 * sum(sites) + 24 * max(sites, default=0)
+
+    if size(math.inf) > 10**7:  # asking the system takes longer than a small job does
+        budget, bond = memory_budget(), max(map(len, arrays))
+        fitting = bisect.bisect(range(1, bond), 0.9 * budget, key=size)
+        job = f"reading this {what}, of bond dimension {bond},"
+        advice = f"Free more memory, or make it again with a bond dimension of at most {fitting}."
+        require_memory(size(math.inf), job, advice, budget)
+
+
+def from_operator_arrays(
+    arrays: Sequence[Array], order: Sequence[str] | None, exponent: float = 0.0
+) -> OperatorChain:
+    """Arrays [left, row, column, right] of sites whose states have no names, times 10^exponent."""
+    bases = stated_bases([array.shape[1] for array in arrays], order)
     warn_of_unknown_qubits(bases)
-    return OperatorChain(in_pairs([t.transpose(0, 2, 3, 1) for t in tensors], bases, True))
+    return OperatorChain(in_pairs(arrays, bases, is_operator=True), exponent)
+
+
+def from_mpo(mpo: Any, options: Options) -> OperatorChain:
+    """A quimb MPO, whose upper indices are the rows, on the sites that it has."""
+    if not isinstance(mpo, qtn.MatrixProductOperator):
+        raise TypeError(f"a {type(mpo).__name__} is no chain: pass an MPO, or rho.to_dense()")
+    mpo = with_dense_arrays(mpo, bool(options.electron_basis))
+    arrays = [t.transpose(0, 2, 3, 1) for t in bare_tensors(mpo, list(mpo.gen_sites_present()))]
+    return from_operator_arrays(arrays, options.electron_basis, float(np.real(mpo.exponent)))
 
 
 SPARSE = Reader(

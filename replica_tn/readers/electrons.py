@@ -104,7 +104,7 @@ def to_qubits(tensors: Sequence[Array], bases: Sequence[SiteBasis]) -> list[Arra
         if len(basis.fermionic) > 1
     )
     require_memory(size, "splitting these sites into qubits", "Compress the state first.")
-    qubits = list(itertools.chain.from_iterable(map(_split, tensors, bases)))
+    qubits = list(itertools.chain.from_iterable(map(split_site, tensors, bases)))
     return with_spin_signs(qubits, [kind for basis in bases for kind in basis.fermionic])
 
 
@@ -130,7 +130,7 @@ def in_qubit_order(array: Array, basis: SiteBasis, axis: int) -> Array:
     return result
 
 
-def _split(tensor: Array, basis: SiteBasis) -> list[Array]:
+def split_site(tensor: Array, basis: SiteBasis) -> list[Array]:
     """An identity takes a qubit off the side with the smaller bond, and doubles that bond.
 
     Unlike an SVD, this keeps the exact zeros that conserved charges leave in the tensor.

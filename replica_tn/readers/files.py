@@ -76,8 +76,9 @@ def _why_unknown(file: Path) -> str:
         kind = "a pickle" if _PICKLE.match(start) else "compressed, like a pickle"
         return (
             f"{file} is {kind}, which can run any code as it loads. If you trust it, convert it:\n"
-            f"    psi = quimb.load_from_disk({str(file)!r})\n"
-            "    rt.save_mps(psi, 'state.npz')"
+            f"    psi = quimb.load_from_disk({str(file)!r})  # needs joblib; or use pickle.load\n"
+            "    rt.save_mps(psi, 'state.npz')\n"
+            "If it holds a density matrix, pass what you have loaded to rt.MixedState"
         )
     if start.startswith(b"version https://git-lfs"):
         return f"{file} is a Git LFS pointer, not the data: run git lfs pull"

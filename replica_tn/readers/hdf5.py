@@ -121,6 +121,13 @@ class Node:
                         seen.add(child._item.id)
                         queue.append((f"{path}/{key}".lstrip("/"), child))
 
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Those of this group's own arrays of numbers."""
+        children = {key: self._own_child(key) for key in self.keys()}
+        items = {key: child._item for key, child in children.items() if child}
+        datasets = {key: item for key, item in items.items() if isinstance(item, h5py.Dataset)}
+        return {k: d.shape for k, d in datasets.items() if d.shape and d.dtype.kind in "iufc"}
+
     def outward_links(self) -> list[str]:
         """The entries of this group that point to other files."""
         links = {key: self._item.get(key, getlink=True) for key in self._item}

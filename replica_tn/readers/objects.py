@@ -17,7 +17,7 @@ from replica_tn.readers.ffsim_objects import FFSIM
 from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader
 from replica_tn.readers.qiskit_objects import AER, DENSITY_MATRIX, STATEVECTOR
 from replica_tn.readers.quimb_networks import QUIMB
-from replica_tn.readers.seemps import SEEMPS
+from replica_tn.readers.seemps import SEEMPS, SEEMPS_MPO
 from replica_tn.readers.tenpy_objects import TENPY
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
@@ -36,6 +36,7 @@ _READERS = (
     QUIMB,
     TENPY,
     SEEMPS,
+    SEEMPS_MPO,
     BLOCK2,
     FFSIM,
     AER,
@@ -100,6 +101,8 @@ def read_chain(obj: object, options: Options | None = None) -> Chain:
     for reader in _READERS:
         if reader.recognises(obj):
             return reader(obj, options)
+    if comes_from(obj, "seemps") and hasattr(obj, "join"):
+        raise TypeError(f"a {type(obj).__name__} has several parts: pass its .join()")
     if options.mixed == "always":
         advice = "Read a file with rt.load_mixed_state(path)." if _is_file(obj) else ""
         raise TypeError(

@@ -22,7 +22,6 @@ from replica_tn.readers.quimb_labels import qubit_labels
 from replica_tn.readers.symmray_arrays import with_dense_arrays
 from replica_tn.states.chain import Chain, numeric
 from replica_tn.states.networks import StateNetwork, path_order, to_chain
-from replica_tn.support.foreign import comes_from
 
 
 def is_quimb(obj: object) -> bool:
@@ -82,8 +81,7 @@ def _read_sites(obj: Any, order: Sequence[str] | None) -> tuple[StateNetwork, li
     if hasattr(source, "upper_ind_id"):
         advice = f". {USE_MIXED_STATE}" * isinstance(source, qtn.MatrixProductOperator)
         raise TypeError(f"a {type(source).__name__} is an operator, but a state is needed{advice}")
-    has_blocks = any(comes_from(tensor.data, "symmray") for tensor in source)
-    source = with_dense_arrays(source)
+    source = with_dense_arrays(source, bool(order))
     physical, site_tags = qubit_labels(source)
     if not physical:
         raise ValueError("the state is empty: it has no open index")
@@ -103,13 +101,7 @@ def _read_sites(obj: Any, order: Sequence[str] | None) -> tuple[StateNetwork, li
                     f"{other_site}, but {size} at site {site}"
                 )
         tensors.append(qtn.Tensor(data, tensor.inds, tensor.tags))
-    dimensions = [sizes[index][0] for index in physical]
-    if order and has_blocks and len(set(dimensions)) > 1:
-        raise ValueError(
-            f"the sites have the local dimensions {dimensions}: symmray drops the charges that a "
-            "tensor does not use, so electron_basis cannot say which states are left"
-        )
-    bases = stated_bases(dimensions, order)
+    bases = stated_bases([sizes[index][0] for index in physical], order)
     network = qtn.TensorNetwork(tensors)
     for index in set(network.outer_inds()) - set(physical):
         if sizes[index][0] > 1:

@@ -14,13 +14,19 @@ from replica_tn.support.memory import require_memory
 _Space = dict[Any, int]  # the dimension of each charge
 
 
-def with_dense_arrays(network: Any) -> Any:
+def with_dense_arrays(network: Any, has_electrons: bool) -> Any:
     """The same network with NumPy arrays. One that has no block arrays comes back as it is."""
     if not any(comes_from(tensor.data, "symmray") for tensor in network):
         return network
     network = network.copy()
     arrays = [_block_sparse(tensor.data) for tensor in network]
     spaces = _spaces(network, arrays)
+    dimensions = {sum(spaces[index].values()) for index in network.outer_inds()} - {1}
+    if has_electrons and len(dimensions) > 1:
+        raise ValueError(
+            f"the sites have the local dimensions {sorted(dimensions)}: symmray drops the charges "
+            "that a tensor does not use, so electron_basis cannot say which states are left"
+        )
     for tensor, array in zip(network, arrays, strict=True):
         places = [block_places(spaces[index]) for index in tensor.inds]
         shape = [sum(spaces[index].values()) for index in tensor.inds]

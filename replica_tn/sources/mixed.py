@@ -24,15 +24,17 @@ from replica_tn.support.caching import cached_property
 class MixedState:
     """A density matrix ρ, for `twirl`, `plan`, `moment`, and the functions of the covariance.
 
-    It is copied, checked and divided by its trace.
+    It is copied, checked and divided by its trace. If it is Hermitian only to between 1e-5 and
+    1e-2, as after Trotter steps, its Hermitian part is taken, with a warning.
 
     Args:
-        rho: a quimb MPO; a dense matrix, with site 0 as its most significant bit; Qiskit's
-            ``DensityMatrix``; or TeNPy's ``PurificationMPS``.
+        rho: an MPO of quimb or SeeMPS; a dense matrix, with site 0 as its most significant bit;
+            Qiskit's ``DensityMatrix``; or TeNPy's ``PurificationMPS``.
         electron_basis: the order of an electron site's unnamed states, as in `as_mps`.
 
     Raises:
-        ValueError: if ρ is not Hermitian, has no trace, or is a dense matrix far from positive.
+        ValueError: if ρ is further from Hermitian, has no trace, or is a dense matrix far from
+            positive.
     """
 
     def __init__(self, rho: object, *, electron_basis: str | Sequence[str] | None = None) -> None:

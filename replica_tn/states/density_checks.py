@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 
-MOST_ANTIHERMITIAN = 1e-5
-"""As a share of the norm. Its square enters the weights, and is then below their promised error."""
+_HARMLESS_ANTIHERMITIAN = 1e-5  # its square enters the weights, below their promised error
+_MOST_ANTIHERMITIAN = 1e-2  # up to here it can be the error of Trotter steps or of a truncation
 
 MOST_NEGATIVE = 1e-9
 """A negative probability up to this size is taken for round-off."""
@@ -18,14 +19,23 @@ ZERO_TRACE = (
 )
 
 
-def check_hermitian(share: float, where: str, hermitian_part: str) -> None:
-    """``share`` is the size of ρ − ρ† against ρ + ρ†, as it shows in ``where``."""
-    if not share <= MOST_ANTIHERMITIAN:
+def check_hermitian(
+    share: float, where: str, hermitian_part: str, effect: str = "Its Hermitian part is taken"
+) -> bool:
+    """Whether the anti-Hermitian part is harmless. It is ``share`` of ρ, as it shows in ``where``.
+
+    If not, a warning gives the ``effect``, or an error the code for the ``hermitian_part``.
+    """
+    if share <= _HARMLESS_ANTIHERMITIAN:
+        return True
+    found = f"the matrix is not Hermitian: its anti-Hermitian part is {share:.1e} of {where}"
+    if not share <= _MOST_ANTIHERMITIAN:
         raise ValueError(
-            f"the matrix is not Hermitian, so it is no density matrix: its anti-Hermitian part is "
-            f"{share:.1e} of {where}, and {MOST_ANTIHERMITIAN:g} is allowed. If that is only a "
-            f"truncation error, pass the Hermitian part, {hermitian_part}"
+            f"{found}, and a density matrix may have {_MOST_ANTIHERMITIAN:g}. If that is only a "
+            f"Trotter or truncation error, pass or save the Hermitian part, {hermitian_part}"
         )
+    warn(f"{found}. {effect}")
+    return False
 
 
 def negative_weight(matrix: Array) -> float:

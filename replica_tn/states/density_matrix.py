@@ -41,7 +41,7 @@ class DensityMatrix:
         """Those of its MPO, [left, right, row, column]."""
         entries = _on_each_axis(self.averages, PAULIS.reshape(4, 4) / 2)
         chain = from_vector(entries.ravel() if entries.imag.any() else entries.real.ravel())
-        return joined_pairs(chain.tensors)
+        return list(joined_pairs(chain.tensors))
 
     @cached_property
     def log2_purity(self) -> float:
@@ -73,7 +73,7 @@ def density_matrix(matrix: Array) -> DensityMatrix:
     require_memory(64 * matrix.size, f"a density matrix of {n} qubits", "Pass an MPO.")
     matrix, exponent = strip_exponent(matrix)
     share = np.linalg.norm(matrix - matrix.conj().T) / (2 * np.linalg.norm(matrix))
-    check_hermitian(float(share), "its norm", "(rho + rho.conj().T) / 2")
+    check_hermitian(float(share), "its norm", "which in NumPy is rho + rho.conj().T")
     trace = float(np.trace(matrix).real)
     if abs(trace) <= 1e-12 * np.linalg.norm(matrix) * math.sqrt(len(matrix)):
         raise ValueError(ZERO_TRACE)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -63,21 +63,27 @@ class DensityMPO:
     def covariance(self) -> Array:
         """At N² D², with the strings Z…Z X_j and Z…Z Y_j of all sites j as rows of one matrix."""
         n, lefts = self.n_qubits, _strings(self.tensors, IDENTITY)
-        require_memory(300 * n**2, "the covariance matrix", "Take fewer qubits.")
-        upper, rows = np.zeros((2 * n, 2 * n), complex), _EDGE  # the last row is the identity's
+        size = 64 * n**2 + 4000 * n + 256 * n * self.bond_dim  # with the copy for its spectrum
+        require_memory(size, "the covariance matrix", "That grows as the square of the qubits.")
+        matrix, imaginary, largest = np.zeros((2 * n, 2 * n)), 0.0, 1.0
+        rows = _EDGE  # the last row is the identity's
         for i in reversed(range(n)):
             same, x, y, z = (m.T for m in pauli_tensor(self.tensors[i], PAULIS))
             plain, opened = (rows._replace(mantissa=m) for m in np.split(rows.mantissa, [-1])[::-1])
-            upper[2 * i, 2 * i + 1] = _closed(lefts[i], plain.times(z)).item()
+            upper = np.zeros((2, 2 * (n - i)), complex)  # this site's rows, from the diagonal on
+            upper[0, 1] = _closed(lefts[i], plain.times(z)).item()
             parts = [plain.times(x), plain.times(y), plain.times(same)]
             if i < n - 1:  # −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i
-                upper[2 * i, 2 * i + 2 :] = -_closed(lefts[i], opened.times(y))
-                upper[2 * i + 1, 2 * i + 2 :] = _closed(lefts[i], opened.times(x))
+                upper[0, 2:] = -_closed(lefts[i], opened.times(y))
+                upper[1, 2:] = _closed(lefts[i], opened.times(x))
                 parts.insert(2, opened.times(z))
             rows = Graded.stacked(parts)
-        share = np.abs(upper.imag).max() / max(1, np.abs(upper.real).max())
-        check_hermitian(share, "its trace, in a correlator", _HERMITIAN_PART)
-        matrix = np.asarray(upper.real - upper.real.T)
+            matrix[2 * i : 2 * i + 2, 2 * i :] = upper.real
+            matrix[2 * i :, 2 * i : 2 * i + 2] -= upper.real.T
+            imaginary = np.abs(upper.imag).max(initial=imaginary)
+            largest = np.abs(upper.real).max(initial=largest)
+        effect = f"Weights can be off by its square: pass the Hermitian part, {_HERMITIAN_PART}"
+        check_hermitian(imaginary / largest, "its trace, in a correlator", _HERMITIAN_PART, effect)
         # A mode is empty or full with the chances (1 ± ν) / 2.
         if n > _DENSE_QUBITS and (excess := np.linalg.norm(matrix, 2) - 1) > 2 * MOST_NEGATIVE:
             sign = f"its covariance spectrum, which is given up to 1, passes that by {excess:.1e}"
@@ -86,24 +92,32 @@ class DensityMPO:
 
 
 @own_threads()
-def density_mpo(tensors: Sequence[Array], log2_factor: float = 0.0) -> DensityMPO:
+def density_mpo(given: Iterable[Array], log2_factor: float = 0.0) -> DensityMPO:
     """Check and normalise the tensors [left, right, row, column] of an MPO, at N D³."""
-    size = 2 * 16 * max(tensor.nbytes for tensor in tensors) + 4 * sum(t.nbytes for t in tensors)
-    require_memory(size, "checking this MPO", "Compress it first.")
-    real = not any(tensor.imag.any() for tensor in tensors)
-    tensors, exponents = zip(*(strip_exponent(t.real if real else t) for t in tensors), strict=True)
+    tensors, exponents = map(list, zip(*map(strip_exponent, given), strict=True))
+    dtype = complex if any(tensor.imag.any() for tensor in tensors) else float
+    tensors = [t.real if dtype is float else t.astype(complex, copy=False) for t in tensors]
     if (log2_norm := _log2_norm(tensors)) == -math.inf:
         raise ValueError(ZERO_TRACE)
-    share = 2 ** (_log2_norm(_minus_adjoint(tensors)) - log2_norm - 1)
-    check_hermitian(share, "its norm", _HERMITIAN_PART)
     trace = _clear_average(tensors, IDENTITY)
-    if not (last := trace.mantissa[0]):
+    last = trace.mantissa[0]
+    shares = {
+        "its norm": 2 ** (_log2_norm(_with_adjoint(tensors, -1)) - log2_norm),
+        "its trace": abs(last.imag / last) if last else 0,
+    }
+    where = max(shares, key=shares.__getitem__)
+    is_hermitian = check_hermitian(shares[where], where, _HERMITIAN_PART)
+    if not last:
         raise ValueError(ZERO_TRACE)
-    check_hermitian(abs(last.imag / last), "its trace", _HERMITIAN_PART)
+    if not is_hermitian:
+        job = "the Hermitian part of this MPO, which has twice its bond dimension,"
+        require_memory(8 * sum(t.nbytes for t in tensors), job, "Make it with a lower one.")
+        tensors = list(_with_adjoint(tensors, 1))
+        log2_norm += math.log2(1 - shares["its norm"] ** 2) / 2  # the two parts are orthogonal
     sizes = [0, *(vector.exponents.max() for vector in _strings(tensors, IDENTITY)[1:])]
     normal = [ldexp(t, a - b) for t, (a, b) in zip(tensors, pairwise(sizes), strict=True)]
     normal[-1] = normal[-1] / ldexp(last.real, trace.exponent[0] - sizes[-1])
-    log2_trace = float(trace.log2()[0])
+    log2_trace = math.log2(abs(last.real)) + float(trace.exponent[0])
     log2_purity = 2 * (log2_norm - log2_trace) - len(normal)
     state = DensityMPO(normal, log2_trace + sum(exponents) + log2_factor, log2_purity)
     if sign := _sign_of_negativity(state):
@@ -124,10 +138,10 @@ def _sign_of_negativity(state: DensityMPO) -> str:
     return f"its negative eigenvalues add up to {-weight:.1e} of its trace" if weight else ""
 
 
-def joined_pairs(tensors: Sequence[Array]) -> list[Array]:
+def joined_pairs(tensors: Sequence[Array]) -> Iterator[Array]:
     """The MPO's tensors, from those of a chain with a row bit and a column bit for each site."""
     pairs = zip(tensors[::2], tensors[1::2], strict=True)
-    return [np.tensordot(row, column, 1).transpose(0, 3, 1, 2) for row, column in pairs]
+    return (np.tensordot(row, column, 1).transpose(0, 3, 1, 2) for row, column in pairs)
 
 
 def pauli_tensor(tensor: Array, paulis: Array = REAL_PAULIS) -> Array:
@@ -151,7 +165,7 @@ def _closed(left: Graded, rows: Graded) -> Array:
     return np.asarray(rows.mantissa @ ldexp(left.mantissa, left.exponents + rows.exponents)[0])
 
 
-def _log2_norm(tensors: Sequence[Array]) -> float:
+def _log2_norm(tensors: Iterable[Array]) -> float:
     """log2 √(Σ_P |Tr ρ P|²)."""
 
     def across(rows: Graded, tensor: Array) -> Graded:
@@ -160,13 +174,12 @@ def _log2_norm(tensors: Sequence[Array]) -> float:
     return float(functools.reduce(across, tensors, _EDGE).numbers().log2()[0])
 
 
-def _minus_adjoint(tensors: Sequence[Array]) -> list[Array]:
-    """The MPO of ρ − ρ†."""
-    result = []
-    for tensor in tensors:
+def _with_adjoint(tensors: Sequence[Array], sign: int) -> Iterator[Array]:
+    """The MPO of (ρ + sign ρ†) / 2, one site at a time."""
+    for site, tensor in enumerate(tensors):
         left, right = tensor.shape[:2]
-        result.append(both := np.zeros((2 * left, 2 * right, 2, 2), tensor.dtype))
+        both = np.zeros((2 * left, 2 * right, 2, 2), tensor.dtype)
         both[:left, :right], both[left:, right:] = tensor, tensor.conj().swapaxes(2, 3)
-    result[0] = result[0][:1] - result[0][1:]
-    result[-1] = result[-1].sum(axis=1, keepdims=True)
-    return result
+        if site == 0:
+            both = (both[:1] + sign * both[1:]) / 2
+        yield both.sum(axis=1, keepdims=True) if site == len(tensors) - 1 else both

@@ -1,6 +1,9 @@
 """Where mixed states come from, and what is refused. The covariance shows any misread entry."""
 
 import json
+import tracemalloc
+import warnings
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,6 +16,7 @@ from tenpy.tools import hdf5_io
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.sources.mixed import mixed_source
 from tests import dense
 from tests.helpers import assert_weights, random_arrays
 from tests.itensor_writer import write_itensor, write_operator
@@ -196,15 +200,147 @@ def test_what_is_no_density_matrix(rho, message):
         rt.MixedState(rho)
 
 
-def test_the_advice_for_the_hermitian_part_works():
-    arrays = squared(ARRAYS)
-    arrays[1] = arrays[1] + 1e-3 * np.random.default_rng(0).normal(size=arrays[1].shape)
-    matrix = operator_of(arrays)
-    for rho in (matrix, as_mpo(arrays)):
+def skewed(size, n=3):
+    """The tensors of a density matrix, with an error that is not Hermitian."""
+    arrays = squared(purifying_arrays(n, 2))
+    arrays[-1] = arrays[-1] + size * np.random.default_rng(0).normal(size=arrays[-1].shape)
+    return arrays
+
+
+def hermitian_part(matrix):
+    return (matrix + matrix.conj().T) / (2 * np.trace(matrix).real)
+
+
+@pytest.mark.filterwarnings("ignore:this density matrix is not positive")
+@pytest.mark.parametrize("labels", [[0, 1, 2], [1, 4, 5]])
+def test_the_advice_for_the_hermitian_part_works(labels):
+    arrays = skewed(0.3)
+    ends = [arrays[0][0], arrays[1], arrays[2][..., 0]]
+    mpo = qtn.MatrixProductOperator(ends, shape="ludr", sites=labels, L=labels[-1] + 1)
+    mpo.exponent = 5000.0
+    for rho in (operator_of(arrays), mpo):
         with pytest.raises(ValueError, match="not Hermitian") as refusal:
             rt.MixedState(rho)
-        line = str(refusal.value).split("Hermitian part, ")[1].removeprefix("which in quimb is ")
-        assert_is(rt.MixedState(eval(line)), matrix + matrix.conj().T)
+        line = str(refusal.value).split(" is ")[-1]
+        assert_is(rt.MixedState(eval(line)), hermitian_part(operator_of(arrays)))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_nearly_hermitian_state_gives_its_hermitian_part(n, tmp_path, capsys):
+    matrix = operator_of(arrays := skewed(0.01, n))
+    np.save(tmp_path / "rho.npy", matrix)
+    with h5py.File(tmp_path / "rho.h5", "w") as file:
+        write_operator(file, "rho", arrays)
+    expected, files = hermitian_part(matrix), list(tmp_path.iterdir())
+    for rho in (matrix, as_mpo(arrays), *files):
+        with pytest.warns(UserWarning, match="Its Hermitian part is taken"):
+            state = (rt.load_mixed_state if isinstance(rho, Path) else rt.MixedState)(rho)
+        assert_is(state, expected)
+        purity = rt.moment(state).expect(rt.Purity(n))
+        assert purity == pytest.approx(np.linalg.norm(expected) ** 2, rel=1e-12)
+    for file in files:
+        with warnings.catch_warnings(action="always"):
+            assert main(["twirl", str(file), "--json"]) == 0
+        out, err = capsys.readouterr()
+        assert json.loads(out)["purity"] == pytest.approx(purity, rel=1e-12)
+        assert err.count("warning: the matrix is not Hermitian") == 1
+
+
+def test_a_trotterised_thermal_state():
+    step, rho = qu.expm(-0.02 * qu.ham_heis(2)), np.eye(32)
+    for j in [*range(4)] * 25:
+        rho = dense.kron(np.eye(2**j), step, np.eye(2 ** (3 - j))) @ rho
+    with pytest.warns(UserWarning, match="e-03 of its norm"):
+        state = rt.MixedState(qtn.MatrixProductOperator.from_dense(rho, dims=2, cutoff=0))
+    np.testing.assert_allclose(
+        rt.twirl(state).weights, dense.mixed_weights(hermitian_part(rho)), atol=1e-12
+    )
+
+
+def test_an_anti_hermitian_part_that_only_a_correlator_shows():
+    """A hot branch has half of the trace, and next to nothing of the norm."""
+    cold, hot = long_mpo(np.diag([1.0, 0]), (1.0, 0), 24), np.eye(2) / 2 + 1e-3j * dense.Z
+    state = rt.MixedState(cold + long_mpo(hot, (0.5, 0.5), 24))
+    with pytest.warns(UserWarning, match="1.0e-03 of its trace, in a correlator"):
+        assert rt.covariance_matrix(state)[0, 1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("kept", [[3, 4, 5], [1, 2, 6], [4]])
+def test_a_reduced_mpo_with_its_own_site_numbers(kept):
+    psi = rt.as_mps(arrays := random_arrays(8, 3))
+    root = np.moveaxis(dense.unit(dense.vector(arrays)).reshape([2] * 8), kept, range(len(kept)))
+    root = root.reshape(2 ** len(kept), -1)
+    mpo = psi.partial_trace_to_mpo(kept, rescale_sites=False).conj()
+    assert_is(rt.MixedState(mpo), root @ root.conj().T)
+
+
+@pytest.mark.parametrize("exponent", [5000, -5000])
+def test_any_scale(exponent):
+    mpo, factor = MPO.copy(), 10.0 ** (0.06 * exponent)
+    mpo.exponent = exponent
+    assert_is(state := rt.MixedState(mpo), RHO)
+    log2_trace = np.log2(MPO.trace().real) + exponent * np.log2(10)
+    assert f"trace, of size 2^{log2_trace:.6g}" in rt.twirl(state).summary()
+    assert_is(rt.MixedState(as_mpo([factor * array for array in squared(ARRAYS)])), RHO)
+    assert_is(rt.MixedState(factor * RHO), RHO)
+
+
+def test_a_plain_hdf5_dataset(tmp_path, capsys):
+    with h5py.File(alone := tmp_path / "alone.h5", "w") as file:
+        file["run/rho"], file["beta"] = RHO, 1.0
+    with h5py.File(more := tmp_path / "more.h5", "w") as file:
+        file["run/rho"], file["energies"] = RHO, np.ones(8)
+        write_itensor(file, "psi", random_arrays(3, 2))
+    assert_is(rt.load_mixed_state(alone), RHO)
+    assert_is(rt.load_mixed_state(more, "rho"), RHO)
+    assert rt.load_mps(more).L == 3
+    for words in ([alone], [more, "--name", "run/rho"]):
+        assert main(["twirl", *map(str, words), "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["purity"] == pytest.approx(np.sum(abs(RHO) ** 2))
+    with pytest.raises(ValueError, match="load_mixed_state"):
+        rt.load_mps(alone)
+    with pytest.raises(ValueError, match="max_bytes"):
+        rt.load_mixed_state(alone, max_bytes=100)
+    with h5py.File(more, "a") as file:
+        del file["psi"]
+    assert_is(rt.load_mixed_state(more), RHO)
+    assert main(["twirl", str(more)]) == 2  # it could be a matrix of correlators
+    assert "['run/rho'] is a density matrix" in capsys.readouterr().err
+
+
+def test_a_seemps_file(tmp_path):
+    """``chemistry_libraries.py`` has SeeMPS write it."""
+    with h5py.File(path := tmp_path / "rho.h5", "w") as file:
+        file["rho/length"], file["rho"].attrs["type"] = 3, "MPO"
+        file["rho"].update({f"MPO[{j}]": array for j, array in enumerate(squared(ARRAYS))})
+    assert_is(rt.load_mixed_state(path), RHO)
+
+
+@pytest.mark.parametrize("symmetry", ["Z2", "U1"])
+def test_an_mpo_of_symmray_arrays(symmetry):
+    import symmray
+
+    psi = symmray.MPS_abelian_rand(symmetry, 5, 4, phys_dim=2, seed=1, dtype="complex128")
+    root = psi.contract(all, output_inds=psi.site_inds).data.to_dense().reshape(8, 4)
+    mpo = psi.partial_trace_to_mpo([0, 1, 2]).conj()
+    assert type(mpo[0].data) is type(psi[0].data)
+    assert_is(rt.MixedState(mpo), root @ root.conj().T / np.linalg.norm(root) ** 2)
+
+
+def test_the_memory_that_an_mpo_takes():
+    """Four times its size to read it, and 64 N² bytes for its covariance, half of it in LAPACK."""
+    wide, long = as_mpo(squared(purifying_arrays(40, 4))), long_mpo(np.eye(2), n=150)
+    state = rt.MixedState(long)
+    for call, limit in (
+        (lambda: rt.MixedState(wide), 4.6 * sum(array.nbytes for array in wide.arrays)),
+        (lambda: mixed_source(state).covariance, 1.3 * 32 * 150**2),
+    ):
+        tracemalloc.start()
+        call()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < limit
 
 
 def test_signs_of_negative_eigenvalues_give_a_warning():

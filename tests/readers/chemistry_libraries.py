@@ -1,7 +1,7 @@
-"""block2 and ffsim themselves, for ``make test-chemistry``.
+"""block2, ffsim and SeeMPS themselves, for ``make test-chemistry``.
 
 ``python -m tests.readers.chemistry_libraries`` rewrites the fixtures in ``tests/data/chemistry``,
-through which ``test_chemistry_fixtures.py`` covers both without them.
+through which ``test_chemistry_fixtures.py`` covers the first two without them.
 """
 
 import json
@@ -10,15 +10,21 @@ import tempfile
 import textwrap
 
 import ffsim
+import h5py
 import numpy as np
 import pytest
+import seemps
 from pyblock2.algebra.io import MPSTools
 from pyblock2.driver.core import DMRGDriver, SymmetryTypes
 from pyscf import fci
 
 import replica_tn as rt
-from tests.helpers import DATA, ROOT, assert_amplitudes, assert_same_ray, normal
+from tests import dense
+from tests.helpers import DATA, ROOT, assert_amplitudes, assert_same_ray, normal, random_arrays
+from tests.mixed.states import purifying_arrays, squared
 from tests.readers import fermions
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 N = 5
 
@@ -106,18 +112,45 @@ def test_reordered_orbitals_change_only_the_labels(tmp_path):
     np.testing.assert_allclose(rt.twirl(ket).weights, rt.twirl(exact((3, 2))).weights, atol=1e-8)
 
 
+def converted_as_told(message, driver, ket, spin):
+    names = {"driver": driver, "ket": ket, "spin": spin}
+    exec(textwrap.dedent("\n".join(re.findall("^    .*", str(message), re.M))), names)
+    return names["ket_sz"]
+
+
+@pytest.mark.parametrize("embedded", [True, False])
+@pytest.mark.parametrize("dot", [1, 2])
 @pytest.mark.parametrize("n_sweeps", [7, 8])
 @pytest.mark.parametrize("counts", [(2, 2), (3, 2), (4, 2)])
-def test_the_lines_that_convert_an_su2_state(counts, n_sweeps, tmp_path):
-    driver = new_driver(tmp_path, SymmetryTypes.SU2, counts)
-    names = {"driver": driver, "ket": ground_state(driver, n_sweeps), "spin": counts[0] - counts[1]}
+def test_the_lines_that_convert_an_su2_state(counts, n_sweeps, dot, embedded, tmp_path):
+    driver = new_driver(tmp_path, SymmetryTypes.SU2, counts, singlet_embedding=embedded)
+    ket, spin = ground_state(driver, n_sweeps, dot=dot), counts[0] - counts[1]
     with pytest.raises(ValueError, match=r"SU\(2\) mode") as caught:
-        rt.twirl(names["ket"])
-    exec(textwrap.dedent("\n".join(re.findall("^    .*", str(caught.value), re.M))), names)
-    assert_same_ray(names["ket_sz"], exact(counts), 1e-10)
-    if names["spin"]:
-        with pytest.raises(ValueError, match="multiplet"):
-            rt.as_mps(driver.mps_change_to_sz(names["copy"], tag="ALL"))
+        rt.twirl(ket)
+    assert_same_ray(converted_as_told(caught.value, driver, ket, spin), exact(counts), 1e-10)
+    if spin:
+        with pytest.raises(ValueError, match="multiplet") as caught:
+            rt.as_mps(driver.mps_change_to_sz(ket, tag="ALL", sz=None if embedded else spin))
+        assert_same_ray(converted_as_told(caught.value, driver, ket, spin), exact(counts), 1e-10)
+
+
+@pytest.mark.parametrize("mistake", ["centre at the right", "embedded after the run"])
+@pytest.mark.parametrize("counts", [(3, 2), (4, 2)])
+def test_a_wrong_conversion_is_told_by_its_norm(counts, mistake, tmp_path):
+    late = mistake == "embedded after the run"
+    driver = new_driver(tmp_path, SymmetryTypes.SU2, counts, singlet_embedding=not late)
+    ket, spin = ground_state(driver, 8 if late else 7), counts[0] - counts[1]
+    source = driver.mps_change_to_singlet_embedding(ket, tag="LATE") if late else ket
+    with pytest.warns(UserWarning, match="mps_change_to_sz has 1 / ") as caught:
+        wrong = rt.faf(driver.mps_change_to_sz(source, tag="WRONG", sz=spin))
+    assert abs(wrong - rt.faf(exact(counts))) > 1e-3
+    assert_same_ray(converted_as_told(caught[0].message, driver, ket, spin), exact(counts), 1e-10)
+
+
+def test_a_state_of_sz_mode_may_have_any_norm(tmp_path):
+    driver = new_driver(tmp_path)
+    psi = rt.as_mps(driver.compress_mps(ground_state(driver), max_bond_dim=3))
+    assert psi.norm() < 0.999
 
 
 def test_a_state_whose_tag_was_used_again(tmp_path):
@@ -177,6 +210,24 @@ def test_ffsims_orbital_rotations_are_gaussian(nelec):
         rotated = ffsim.apply_orbital_rotation(vec, rotation, 4, nelec)
         first, second = (rt.twirl(ffsim.StateVector(v, 4, nelec)).weights for v in (vec, rotated))
         np.testing.assert_allclose(first, second, atol=1e-11)
+
+
+def test_seemps_objects_and_files(tmp_path):
+    mpo, mps = seemps.operators.MPO(squared(purifying_arrays(3, 2))), random_arrays(3, 2)
+    mps = seemps.state.MPS(mps)
+    with h5py.File(path := tmp_path / "both.h5", "w") as file:
+        seemps.hdf5.write_mpo(file, "rho", mpo)
+        seemps.hdf5.write_mps(file, "psi", mps)
+    expected = dense.mixed_covariance(mpo.to_matrix() / np.trace(mpo.to_matrix()))
+    for state in (rt.MixedState(mpo), rt.load_mixed_state(path), rt.MixedState((mpo + mpo).join())):
+        np.testing.assert_allclose(rt.covariance_matrix(state), expected, atol=1e-12)
+    for state in (mps, rt.load_mps(path), (mps + mps).join()):
+        assert_same_ray(state, mps.to_vector())
+    for read, parts in ((rt.MixedState, mpo + mpo), (rt.as_mps, mps + mps)):
+        with pytest.raises(TypeError, match=r"\.join\(\)"):
+            read(parts)
+    with pytest.raises(ValueError, match=r"rt\.MixedState\(rho\)"):
+        rt.twirl(mpo)
 
 
 def test_the_recipes_in_the_manual(tmp_path, monkeypatch, capsys):
