@@ -13,6 +13,7 @@ import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.numerics.scaled import Array
+from replica_tn.support.foreign import comes_from
 
 
 def build_mpo(
@@ -43,6 +44,11 @@ def mpo_tensors(mpo: object) -> list[Array]:
     """Copies of the site tensors of a user's MPO, among which its exponent is shared out."""
     if not isinstance(mpo, qtn.MatrixProductOperator):
         raise TypeError(f"expected a quimb MatrixProductOperator, not {type(mpo).__name__}")
+    if any(comes_from(tensor.data, "symmray") for tensor in mpo):
+        raise TypeError(
+            "symmray orders the states of a site by charge, and not by copy: make this MPO of "
+            "NumPy arrays, with the first copy as the most significant bit"
+        )
     tensors, exponent = bare_tensors(mpo, range(mpo.L)), float(np.real(mpo.exponent))
     sizes = [math.log10(np.abs(tensor).max() or 1) + exponent / mpo.L for tensor in tensors]
     if exponent and not all(abs(size) < 300 for size in [exponent / mpo.L, *sizes]):

@@ -69,7 +69,7 @@ def _matrices(groups: dict[str, Node], options: Options, has_states: bool) -> di
     }
     square = [key for key, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] > 1]
     is_asked_for = options.name is not None or (options.mixed == "always" and not has_states)
-    if square and len(shapes) > 1 and not is_asked_for:
+    if square and (has_states or len(shapes) > 1) and not is_asked_for:
         raise ValueError(
             f"it holds no {'mixed state' if has_states else 'MPS'} of TeNPy, ITensor or SeeMPS. If "
             f"one of {square[:10]} is a density matrix, give that name to rt.load_mixed_state "

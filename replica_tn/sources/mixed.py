@@ -19,6 +19,7 @@ from replica_tn.states.covariance import purified_covariance
 from replica_tn.states.density_matrix import DensityMatrix, density_matrix
 from replica_tn.states.density_mpo import DensityMPO, density_mpo, joined_pairs
 from replica_tn.support.caching import cached_property
+from replica_tn.support.threads import own_threads
 
 
 class MixedState:
@@ -139,7 +140,9 @@ def _checked(chain: Chain) -> DensitySource | PurifiedSource:
         return PurifiedSource(canonicalise(chain.tensors))
     if isinstance(chain, DenseOperator):
         return DensitySource(density_matrix(chain.tensors[0]))
-    return DensitySource(density_mpo(joined_pairs(chain.tensors), chain.exponent * math.log2(10)))
+    with own_threads():  # as a decorator it would take the place of the user's line in a warning
+        state = density_mpo(joined_pairs(chain.tensors), chain.exponent * math.log2(10))
+    return DensitySource(state)
 
 
 def _origin(description: str, bond_dim: int | None, scaled_parity: Scaled) -> Origin:

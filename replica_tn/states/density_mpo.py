@@ -30,7 +30,6 @@ from replica_tn.states.density_checks import (
 )
 from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
-from replica_tn.support.threads import own_threads
 
 _DENSE_QUBITS = 8  # up to here the eigenvalues cost nothing
 _HERMITIAN_PART = "which in quimb is rho + rho.conj().partial_transpose(range(rho.L))"
@@ -91,7 +90,6 @@ class DensityMPO:
         return matrix
 
 
-@own_threads()
 def density_mpo(given: Iterable[Array], log2_factor: float = 0.0) -> DensityMPO:
     """Check and normalise the tensors [left, right, row, column] of an MPO, at N D³."""
     tensors, exponents = map(list, zip(*map(strip_exponent, given), strict=True))

@@ -251,8 +251,9 @@ def test_a_trotterised_thermal_state():
     step, rho = qu.expm(-0.02 * qu.ham_heis(2)), np.eye(32)
     for j in [*range(4)] * 25:
         rho = dense.kron(np.eye(2**j), step, np.eye(2 ** (3 - j))) @ rho
-    with pytest.warns(UserWarning, match="e-03 of its norm"):
+    with pytest.warns(UserWarning, match="e-03 of its norm") as caught:
         state = rt.MixedState(qtn.MatrixProductOperator.from_dense(rho, dims=2, cutoff=0))
+    assert caught[0].filename == __file__
     np.testing.assert_allclose(
         rt.twirl(state).weights, dense.mixed_weights(hermitian_part(rho)), atol=1e-12
     )
@@ -302,6 +303,10 @@ def test_a_plain_hdf5_dataset(tmp_path, capsys):
         rt.load_mps(alone)
     with pytest.raises(ValueError, match="max_bytes"):
         rt.load_mixed_state(alone, max_bytes=100)
+    with h5py.File(alone, "a") as file:
+        write_itensor(file, "psi", random_arrays(3, 2))
+    with pytest.raises(ValueError, match="give that name"):
+        rt.load_mixed_state(alone)
     with h5py.File(more, "a") as file:
         del file["psi"]
     assert_is(rt.load_mixed_state(more), RHO)
@@ -326,6 +331,8 @@ def test_an_mpo_of_symmray_arrays(symmetry):
     mpo = psi.partial_trace_to_mpo([0, 1, 2]).conj()
     assert type(mpo[0].data) is type(psi[0].data)
     assert_is(rt.MixedState(mpo), root @ root.conj().T / np.linalg.norm(root) ** 2)
+    with pytest.raises(TypeError, match="symmray orders"):
+        rt.BoundaryOperator.from_mpo(mpo)
 
 
 def test_the_memory_that_an_mpo_takes():
