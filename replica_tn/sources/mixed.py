@@ -19,20 +19,23 @@ from replica_tn.states.covariance import purified_covariance
 from replica_tn.states.density_matrix import DensityMatrix, density_matrix
 from replica_tn.states.density_mpo import DensityMPO, density_mpo, joined_pairs
 from replica_tn.support.caching import cached_property
+from replica_tn.support.threads import own_threads
 
 
 class MixedState:
     """A density matrix ρ, for `twirl`, `plan`, `moment`, and the functions of the covariance.
 
-    It is copied, checked and divided by its trace.
+    It is copied, checked and divided by its trace. If it is Hermitian only to between 1e-5 and
+    1e-2, as after Trotter steps, its Hermitian part is taken, with a warning.
 
     Args:
-        rho: a quimb MPO; a dense matrix, with site 0 as its most significant bit; Qiskit's
-            ``DensityMatrix``; or TeNPy's ``PurificationMPS``.
+        rho: an MPO of quimb or SeeMPS; a dense matrix, with site 0 as its most significant bit;
+            Qiskit's ``DensityMatrix``; or TeNPy's ``PurificationMPS``.
         electron_basis: the order of an electron site's unnamed states, as in `as_mps`.
 
     Raises:
-        ValueError: if ρ is not Hermitian, has no trace, or is a dense matrix far from positive.
+        ValueError: if ρ is further from Hermitian, has no trace, or is a dense matrix far from
+            positive.
     """
 
     def __init__(self, rho: object, *, electron_basis: str | Sequence[str] | None = None) -> None:
@@ -137,7 +140,9 @@ def _checked(chain: Chain) -> DensitySource | PurifiedSource:
         return PurifiedSource(canonicalise(chain.tensors))
     if isinstance(chain, DenseOperator):
         return DensitySource(density_matrix(chain.tensors[0]))
-    return DensitySource(density_mpo(joined_pairs(chain.tensors), chain.exponent * math.log2(10)))
+    with own_threads():  # as a decorator it would take the place of the user's line in a warning
+        state = density_mpo(joined_pairs(chain.tensors), chain.exponent * math.log2(10))
+    return DensitySource(state)
 
 
 def _origin(description: str, bond_dim: int | None, scaled_parity: Scaled) -> Origin:
