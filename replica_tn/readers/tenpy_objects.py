@@ -12,10 +12,11 @@ import numpy as np
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.arrays import as_cell, from_named_sites
-from replica_tn.readers.densities import in_pairs
+from replica_tn.readers.forms import NEARLY_CANONICAL, Reading
 from replica_tn.readers.options import Reader
+from replica_tn.readers.purifications import from_purification
 from replica_tn.readers.tenpy_sites import Site, site_basis
-from replica_tn.states.chain import Chain, PurifiedChain, numeric, with_factor
+from replica_tn.states.chain import Chain, with_factor
 from replica_tn.support.foreign import comes_from
 
 
@@ -65,11 +66,7 @@ def assemble_tenpy(
     norm: complex,
     is_cell: bool,
 ) -> Chain:
-    """A TeNPy state from its parts, each given per site, whether from an object or a file.
-
-    A form (νL, νR) says that the tensor holds S^νL on its left and S^νR on its right, so the bond
-    before site i still lacks S^(1 − νR[i−1] − νL[i]).
-    """
+    """A TeNPy state from its parts, each given per site, whether from an object or a file."""
     arrays, bases = [], []
     is_purified = any("q" in legs for _, legs in tensors)
     order = ["vL", "p", *["q"] * is_purified, "vR"]
@@ -86,16 +83,16 @@ def assemble_tenpy(
         tensor = tensor.reshape(len(tensor), -1, tensor.shape[-1])
         if tuple(forms[site] or ()) == (0, 1):
             _check_left_over(tensor, sites[site], site)
-        if is_cell and tuple(forms[site] or ()) == (1, 0):
-            _check_form_a(tensor, site)
-        pair, is_inner = (forms[site - 1], forms[site]), site > 0 or is_cell
-        if is_inner and (pair[0] is None) != (pair[1] is None):
-            raise ValueError(
-                f"site {site} mixes canonical and unknown forms: call canonical_form()"
-            )
-        if is_inner and pair[0] and pair[1] and (power := 1 - pair[0][1] - pair[1][0]):
-            tensor = _times_schmidt_values(tensor, singular_values[site], power, site)
         arrays.append(tensor)
+    if known := [form for form in forms if form]:
+        if len(known) < len(forms):
+            raise ValueError(
+                f"site {list(forms).index(None)} has no canonical form, but others do, so the "
+                "Schmidt values may or may not belong to the state: call psi.canonical_form(), "
+                "which takes the tensors alone"
+            )
+        values = [np.asarray(() if s is None else s) for s in singular_values[: len(arrays)]]
+        arrays = _joined(Reading(arrays, values, known), is_cell)
     if is_cell:
         return as_cell(arrays, bases)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
@@ -103,7 +100,7 @@ def assemble_tenpy(
     if is_purified:
         pairs = zip(arrays, bases, strict=True)
         arrays = [a.reshape(len(a), len(basis.codes), -1, a.shape[2]) for a, basis in pairs]
-        return PurifiedChain(in_pairs(arrays, bases, is_operator=False))
+        return from_purification(arrays, bases)
     return _with_norm(from_named_sites(arrays, bases), norm)
 
 
@@ -119,14 +116,43 @@ def _check_left_over(tensor: Array, site: Site, position: int) -> None:
         )
 
 
-def _check_form_a(tensor: Array, position: int) -> None:
-    """TeNPy's ``roll_mps_unit_cell`` turns each tensor to the form B, but keeps its old label."""
-    if np.abs(np.linalg.norm(tensor, axis=(0, 1)) - 1).max() > 0.01:
+def _joined(labelled: Reading, is_cell: bool) -> list[Array]:
+    """The tensors with their Schmidt values, once the labels have been held to the numbers.
+
+    TeNPy's ``roll_mps_unit_cell`` leaves tensors in other forms than their labels say, and its
+    ``spatial_inversion`` moves the values of an infinite state by one bond.
+    """
+    if (misfit := labelled.misfit()) < 1e-8:
+        return labelled.joined(is_cell)
+    shifted = labelled._replace(values=[labelled.values[-1], *labelled.values[:-1]])
+    best = min(map(Reading.refitted, [labelled] + [shifted] * is_cell), key=Reading.misfit)
+    arrays = labelled.joined(is_cell)
+    problem = "the tensors of this TeNPy MPS are not in the forms that it claims"
+    cause = (
+        "roll_mps_unit_cell and spatial_inversion do that to a state of mixed forms: call "
+        "psi.convert_form('B') before them"
+    )
+    if best.misfit() < min(misfit / 30, NEARLY_CANONICAL):
+        mended = best.joined(is_cell)
+        if all(map(_are_parallel, arrays, mended)):
+            return arrays
+        if is_cell:
+            warn(f"{problem}, and are read in those that they have, unlike in TeNPy. {cause}")
+            return mended
         warn(
-            f"site {position} is labelled with the canonical form A, but is no isometry, so the "
-            "state may not be the one you made. It is read as labelled. If it comes from "
-            "roll_mps_unit_cell, call psi.convert_form('B') before that"
+            f"{problem}, and are read as labelled, as in TeNPy. If the labels are wrong, set "
+            f"psi.form = {[tuple(map(float, form)) for form in best.forms]}"
         )
+    elif is_cell and misfit > NEARLY_CANONICAL:
+        warn(
+            f"{problem}, so it may not be the state that you made. It is read as labelled. {cause}. "
+            "An unfinished run does it too: let it converge, and call psi.canonical_form()"
+        )
+    return arrays
+
+
+def _are_parallel(first: Array, second: Array) -> bool:
+    return np.allclose(first * np.linalg.norm(second) / np.linalg.norm(first), second, 1e-9, 0)
 
 
 def _with_norm(chain: Chain, norm: Any) -> Chain:
@@ -137,19 +163,6 @@ def _with_norm(chain: Chain, norm: Any) -> Chain:
         return with_factor(chain, math.nan)
     phase = cmath.exp(1j * cmath.phase(norm)) if norm.imag else (1 if norm.real > 0 else -1)
     return with_factor(chain, math.log10(size), phase)
-
-
-def _times_schmidt_values(tensor: Array, values: Any, power: float, site: int) -> Array:
-    if np.ndim(values) == 2 and power == 1:  # DMRG's mixer leaves a full matrix
-        return np.tensordot(values, tensor, 1)
-    if np.shape(values) != (len(tensor),):
-        raise ValueError(
-            f"mismatched bonds: the singular values before site {site} do not fit its left bond "
-            f"of dimension {len(tensor)}: call canonical_form()"
-        )
-    values = numeric(values, f"the singular values before site {site}")
-    factors = np.power(values, power, out=np.zeros_like(values), where=values > 0)
-    return np.asarray(factors[:, None, None] * tensor)
 
 
 TENPY = Reader(
