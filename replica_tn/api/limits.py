@@ -12,6 +12,7 @@ import numpy as np
 from replica_tn.ensembles.random_mps import checked_bond_dim
 from replica_tn.errors import checked_flag
 from replica_tn.readers.files import load_chain
+from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options
 from replica_tn.results.infinite import InfiniteTwirl
@@ -31,6 +32,8 @@ def thermodynamic_limit(
     name: str | None = ...,
     layout: str | None = ...,
     electron_basis: str | Sequence[str] | None = ...,
+    auto_fermion: bool | None = ...,
+    max_bytes: float | str = ...,
 ) -> InfiniteTwirl: ...
 def thermodynamic_limit(
     bond_dim: object,
@@ -39,17 +42,21 @@ def thermodynamic_limit(
     name: str | None = None,
     layout: str | None = None,
     electron_basis: str | Sequence[str] | None = None,
+    auto_fermion: bool | None = None,
+    max_bytes: float | str = MAX_BYTES,
 ) -> ThermodynamicLimit | InfiniteTwirl:
     """The twirl of infinitely many qubits.
 
     With a bond dimension, that is the limit N → ∞ of ``twirl(RandomMPS(N, bond_dim, parity))``.
 
     In its place you can pass an infinite state: TeNPy's ``MPS`` or ``UniformMPS``, a list with one
-    array for each site of the unit cell, or the path of a file that holds one of these. ``name``,
-    ``layout`` and ``electron_basis`` are then as in `load_mps`.
+    array for each site of the unit cell, or the path of a file that holds one of these or
+    ITensor's ``InfiniteCanonicalMPS``. The keywords are then as in `load_mps`.
     """
     parity, source = checked_flag("parity", parity), bond_dim
     is_path = isinstance(source, str | os.PathLike)
+    if (auto_fermion is not None or max_bytes != MAX_BYTES) and not is_path:
+        raise ValueError("auto_fermion and max_bytes are for a file, but no file was given")
     if source is None or isinstance(source, numbers.Number | np.bool_):
         if (name, layout, electron_basis) != (None, None, None):
             raise ValueError(
@@ -60,7 +67,7 @@ def thermodynamic_limit(
         raise ValueError("parity is for a bond dimension: a state has its own")
     if name is not None and not is_path:
         raise ValueError("name picks a state in a file, but no file was given")
-    options = Options(name, layout, electron_basis=electron_basis, infinite="always")
+    options = Options(name, layout, auto_fermion, Allowance(max_bytes), electron_basis, infinite="always")
     return infinite_twirl(
         load_chain(checked_path(source), options) if is_path else read_chain(source, options)
     )

@@ -36,15 +36,14 @@ def second_weight_density(state: UniformMPS) -> float:
     sites = range(state.n_qubits)
     ends = [np.array([closing(j, _LOWER), closing(j, _LOWER.T)]) for j in sites]
     total = sum(np.sum(plain[j] * closing(j, _Z)).real ** 2 for j in sites)
-    # What the rest of a cell reads of a string that enters it at the site j.
-    readers = np.zeros((0, *plain[-1].shape))
-    starts = []
-    for j in reversed(sites):
-        start = transfer(plain[j], _LOWER @ tensors[j], tensors[j])
-        total += 8 * np.sum(np.abs(np.tensordot(readers, start, 2)) ** 2)
-        starts.append(reduce(further, sites[j + 1 :], start))
-        readers = np.array([*ends[j], *(transfer(r, signed[j].T, tensors[j].T) for r in readers)])
-    for start in starts:
+    starts = [transfer(plain[j], _LOWER @ tensors[j], tensors[j]) for j in sites]
+    # The strings that are open at a bond, and what the rest of the cell reads of one that enters.
+    strings, readers = (np.zeros((0, *plain[0].shape)) for _ in range(2))
+    for j, k in zip(sites, reversed(sites), strict=True):
+        total += 8 * np.sum(np.abs(np.tensordot(strings, ends[j], ((1, 2), (1, 2)))) ** 2)
+        strings = _fewest([*(further(string, j) for string in strings), starts[j]])
+        readers = _fewest([*(transfer(r, signed[k].T, tensors[k].T) for r in readers), *ends[k]])
+    for start in strings:
         total += 8 * sum_of_squares(
             lambda environment: reduce(further, sites, environment),
             start,
@@ -55,3 +54,13 @@ def second_weight_density(state: UniformMPS) -> float:
     if not (density := float(total) / state.n_qubits) < 1 + 1e-6:  # NaN too
         raise NotConvergedError("the sum for the FAF did not converge")
     return min(1.0, density)
+
+
+def _fewest(environments: list[Array]) -> Array:
+    """As few as give the same sum of squares for any reading, so a long cell costs no L²."""
+    stack = np.array(environments)
+    if len(stack) <= 8:
+        return stack
+    rows = stack.reshape(len(stack), -1)
+    weights, mixtures = np.linalg.eigh(rows @ rows.conj().T)
+    return np.tensordot(mixtures[:, weights > 1e-15].conj().T, stack, 1)

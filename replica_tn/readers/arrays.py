@@ -20,6 +20,7 @@ from replica_tn.readers.electrons import (
     why_not,
 )
 from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader
+from replica_tn.readers.purifications import from_purification
 from replica_tn.readers.vectors import read_vector
 from replica_tn.states.chain import Cell, Chain, numeric
 from replica_tn.states.isometries import same_ray
@@ -39,10 +40,7 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if options.infinite == "always":
         return _cell_of_arrays(obj, options)
     if options.mixed == "always" and not is_square(obj):
-        raise ValueError(
-            f"a mixed state is {MIXED_KINDS}, and these arrays are none. Site tensors of an "
-            "operator go into qtn.MatrixProductOperator, and a pure state goes to rt.twirl as it is"
-        )
+        return _purification(obj, options.electron_basis)
     if options.mixed == "always" or (options.mixed == "named" and _is_density_matrix(obj)):
         return _MATRIX(obj, options)
     if isinstance(obj, list | tuple):
@@ -54,6 +52,22 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if are_sites:
         return from_site_arrays(list(obj), options.layout, options.electron_basis)
     return _VECTOR(obj, options)
+
+
+def _purification(obj: Any, order: Sequence[str] | None) -> Chain:
+    """Only an ancilla of another dimension than its site tells such arrays from an operator's."""
+    arrays = _numeric_sites(obj) if isinstance(obj, list | tuple) else []
+    is_chain = {a.ndim for a in arrays} == {4} and len(arrays[0]) == arrays[-1].shape[3] == 1
+    if not is_chain or all(a.shape[1] == a.shape[2] for a in arrays):
+        raise ValueError(
+            f"a mixed state is {MIXED_KINDS}, and these arrays are none. Site tensors of an "
+            "operator go into qtn.MatrixProductOperator, and a pure state goes to rt.twirl as it "
+            "is. Tensors (left, physical, ancilla, right) are read as a purification if they "
+            "cannot be an operator: pad one ancilla with zeros"
+        )
+    bases = stated_bases([array.shape[1] for array in arrays], order)
+    warn_of_unknown_qubits(bases)
+    return from_purification(arrays, bases)
 
 
 def _is_density_matrix(obj: Any) -> bool:
@@ -73,7 +87,7 @@ def _cell_of_arrays(obj: Any, options: Options) -> Cell:
     tensors, order = _numeric_sites([obj] if is_one_site else list(obj)), options.electron_basis
     if any(tensor.ndim not in (1, 3) for tensor in tensors):
         raise ValueError("each tensor of a unit cell needs a left, a physical and a right axis")
-    fitting = _fitting(tensors, LAYOUTS if options.layout is None else [options.layout], order)
+    fitting = fitting_layouts(tensors, options)
     taken, read = next(iter(fitting.items()))
     # The default order also fits with left and right exchanged, which is no reason for doubt.
     rivals = (r for axes, r in fitting.items() if axes not in (taken, LAYOUTS[0][::-1]))
@@ -167,6 +181,12 @@ def _numeric_sites(arrays: Sequence[object]) -> list[Array]:
     if len(arrays) == 0:
         raise ValueError("the state is empty: it has no sites")
     return [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
+
+
+def fitting_layouts(arrays: Sequence[object], options: Options) -> dict[str, list[Array]]:
+    """The arrays as [left, physical, right] in each layout that fits. The first is to be taken."""
+    layouts = LAYOUTS if options.layout is None else [options.layout]
+    return _fitting(_numeric_sites(arrays), layouts, options.electron_basis)
 
 
 def _fitting(

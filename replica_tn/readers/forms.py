@@ -41,6 +41,11 @@ class Reading(NamedTuple):
                 result[j] = _times(values, power, result[j], j)
         return result
 
+    def agrees_with(self, other: Reading, is_cell: bool) -> bool:
+        """Whether the two give the same tensors, up to their norms."""
+        first, second = ([t / np.linalg.norm(t) for t in r.joined(is_cell)] for r in (self, other))
+        return all(np.allclose(a, b, 0, 1e-8) for a, b in zip(first, second, strict=True))
+
     def misfit(self) -> float:
         """How far the worst site is from its form."""
         misfits = []

@@ -12,13 +12,14 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import from_named_sites
+from replica_tn.readers.arrays import as_cell, from_named_sites
 from replica_tn.readers.densities import in_pairs
 from replica_tn.readers.electrons import to_qubits, warn_of_unknown_qubits
 from replica_tn.readers.hdf5 import Node, from_blocks
@@ -29,6 +30,7 @@ from replica_tn.states.chain import Chain, OperatorChain
 from replica_tn.states.isometries import same_ray
 
 _OUT = 1  # the ``dir`` of an index
+_INFINITE = "InfiniteCanonicalMPS"  # of ITensorInfiniteMPS.jl. Its tensors AL are the state
 
 
 class _Index(NamedTuple):
@@ -55,14 +57,15 @@ class _Site(NamedTuple):
 
 
 def is_itensor_state(group: Node) -> bool:
-    """Whether the group holds an ITensor MPS."""
-    return group.attribute("type") == "MPS" and "MPS[0]" not in group
+    """Whether the group holds an ITensor MPS, finite or infinite."""
+    return group.attribute("type") in ("MPS", _INFINITE) and "MPS[0]" not in group
 
 
 def read_itensor(group: Node, options: Options) -> Chain:
     """The state in ``group``. Without ``auto_fermion``, a warning says so if the mode matters."""
     plain, signed, site_indices, auto_fermion = [], [], [], options.auto_fermion
-    for site in _sites(group, "MPS"):
+    is_cell = group.attribute("type") == _INFINITE
+    for site in _sites(group, "AL" if is_cell else "MPS"):
         site_indices.append(site.physical)
         plain.append(site.ordered(array := site.array))
         if auto_fermion is not False:  # links that run side by side are nested
@@ -70,9 +73,13 @@ def read_itensor(group: Node, options: Options) -> Chain:
             array = _with_signs(array, site.node, order, site.rights)
         signed.append(site.ordered(array))
     bases = site_bases(site_indices, options.electron_basis)
-    chain = from_named_sites(signed if auto_fermion else plain, bases)
+    chain = (as_cell if is_cell else from_named_sites)(signed if auto_fermion else plain, bases)
     warn_of_unknown_qubits(bases)
-    if auto_fermion is None and not same_ray(chain.tensors, to_qubits(signed, bases)):
+    if auto_fermion is None and not (
+        all(map(np.array_equal, plain, signed))
+        if is_cell
+        else same_ray(chain.tensors, to_qubits(signed, bases))
+    ):
         warn(
             "this ITensor state has fermionic charges, and is another state if it was made under "
             "enable_auto_fermion(), which the file does not record. It is read without automatic "
@@ -107,9 +114,11 @@ def _sites(group: Node, kind: str) -> list[_Site]:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
     nodes = [group[f"{kind}[{site + 1}]"] for site in range(length)]
     tensors, sites = list(map(_tensor, nodes)), []
+    around = [[], *(indices for _, indices in tensors), []]
+    if kind == "AL":
+        around[0], around[-1] = _in_cell(around[-2], -1), _in_cell(around[1], 1)
     for site, (node, (array, indices)) in enumerate(zip(nodes, tensors, strict=True)):
-        before = tensors[site - 1][1] if site > 0 else []
-        after = tensors[site + 1][1] if site + 1 < length else []
+        before, after = around[site], around[site + 2]
         left = [index for index in before if index in indices]
         right = [index for index in indices if index in after]
         free = [index for index in indices if index not in left + right]
@@ -121,6 +130,15 @@ def _sites(group: Node, kind: str) -> list[_Site]:
         index = SiteIndex(physical.tags, physical.dim, bool(odd.any()))
         sites.append(_Site(node, array, index, *axes))
     return sites
+
+
+def _in_cell(indices: list[_Index], shift: int) -> list[_Index]:
+    """The indices of the same tensor, ``shift`` unit cells on. The tag c=n names the cell."""
+
+    def moved(tag: str) -> str:
+        return f"c={int(tag[2:]) + shift}" if re.fullmatch(r"c=-?\d+", tag) else tag
+
+    return [index._replace(tags=frozenset(map(moved, index.tags))) for index in indices]
 
 
 def _site_index(site: int, physical: list[_Index], kind: str) -> _Index:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from replica_tn.readers.archive import Archive, check_version, is_archive, read_array
-from replica_tn.readers.archive_keys import state_keys
+from replica_tn.readers.archive_bonds import with_bond_values
+from replica_tn.readers.archive_keys import check_left_over, is_vumps, state_keys
 from replica_tn.readers.arrays import ARRAYS, from_site_arrays
 from replica_tn.readers.ci_files import refuse_ci_vector
 from replica_tn.readers.limits import DamagedError, first_bytes
@@ -57,16 +59,23 @@ def read_npz(path: Path, options: Options) -> Chain:
             raise ValueError("it holds a result: read it with rt.load (or replica-tn show)")
         if any(key.endswith(".pkl") for key in archive.members):
             raise ValueError("it is an archive of pickles, which can run code, and is not read")
-        dimension = len(options.electron_basis) if options.electron_basis else 2
-        keys = state_keys(archive.headers(), options.name, dimension)
+        keys = state_keys(headers := archive.headers(), options)
         refuse_ci_vector(archive, keys)
-        first, *rest = (archive[key] for key in keys)
+        first, *rest = arrays = [archive[key] for key in keys]
+        is_stack = not rest and first.ndim == 4
+        sites = [*first] if is_stack else arrays
+        if is_vumps(headers, keys) and {a.ndim for a in sites} == {3} and 1 not in sites[0].shape:
+            return ARRAYS(sites, replace(options, infinite="always"))
+        if joined := with_bond_values(archive, keys, sites, options):
+            return ARRAYS(joined, options)
+        if not (is_vumps(headers, keys) and options.infinite == "always"):
+            check_left_over(headers, keys, options.name)
     is_one_site = (
         options.layout is not None
         or options.infinite == "always"
         or (first.ndim == 3 and len(first) == 1)
     )
-    return ARRAYS([first, *rest] if rest or (is_one_site and first.ndim != 4) else first, options)
+    return ARRAYS(arrays if rest or (is_one_site and not is_stack) else first, options)
 
 
 def _read_own_format(archive: Archive, options: Options) -> Chain:

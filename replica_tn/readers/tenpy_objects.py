@@ -133,12 +133,11 @@ def _joined(labelled: Reading, is_cell: bool) -> list[Array]:
         "psi.convert_form('B') before them"
     )
     if best.misfit() < min(misfit / 30, NEARLY_CANONICAL):
-        mended = best.joined(is_cell)
-        if all(map(_are_parallel, arrays, mended)):
+        if best.agrees_with(labelled, is_cell):
             return arrays
         if is_cell:
             warn(f"{problem}, and are read in those that they have, unlike in TeNPy. {cause}")
-            return mended
+            return best.joined(is_cell)
         warn(
             f"{problem}, and are read as labelled, as in TeNPy. If the labels are wrong, set "
             f"psi.form = {[tuple(map(float, form)) for form in best.forms]}"
@@ -149,10 +148,6 @@ def _joined(labelled: Reading, is_cell: bool) -> list[Array]:
             "An unfinished run does it too: let it converge, and call psi.canonical_form()"
         )
     return arrays
-
-
-def _are_parallel(first: Array, second: Array) -> bool:
-    return np.allclose(first * np.linalg.norm(second) / np.linalg.norm(first), second, 1e-9, 0)
 
 
 def _with_norm(chain: Chain, norm: Any) -> Chain:

@@ -6,7 +6,8 @@ such entries the charge must come back, up to a fixed amount for each turn throu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,50 +15,59 @@ from scipy.sparse import csgraph
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.charges import Symmetry
-from replica_tn.states.modular import PRIME, equal_on
+from replica_tn.states.modular import PRIME
 
 
 def cell_labels(tensors: Sequence[Array]) -> tuple[list[Array], Symmetry]:
     """The label of each state of the L + 1 bonds, as in `blocks`. The last bond is the first."""
-    n, starts = len(tensors), np.cumsum([0, *map(len, tensors)])
+    n, starts = len(tensors), np.cumsum([0, *map(len, tensors), len(tensors[0])])
     found = [np.nonzero(tensor) for tensor in tensors]
     site = np.repeat(np.arange(n), [len(s) for _, s, _ in found])
     left, s, right = map(np.concatenate, zip(*found, strict=True))
-    left, right = left + starts[site], right + starts[(site + 1) % n]
-    kinds = 2 * site + s
-    added = np.zeros((2 * n, n + 1), np.int64)  # the fermions on each site, and the turns
-    added[1::2, :n], added[-2:, n] = np.eye(n), 1
-    counts = _along_a_forest(left, right, kinds, added, starts[-1])
-    # Entries of one kind between states with the same counts state the same condition.
-    distinct, which = np.unique(counts, axis=0, return_inverse=True)
-    shape = len(distinct), len(distinct), 2 * n
-    a, b, kind = np.unravel_index(
-        np.unique(np.ravel_multi_index((which.ravel()[left], which.ravel()[right], kinds), shape)),
-        shape,
-    )
-    loops = distinct[a] - distinct[b] - added[kind]
-    conserved = equal_on((tuple(loop), (0,) * (n + 1)) for loop in loops.tolist()).vectors
-    mixture = np.random.default_rng(0).integers(1, PRIME, len(conserved))
-    codes = mixture @ np.array(conserved, np.int64).reshape(-1, n + 1) % PRIME
-    parities = [[1] * n + [odd] for odd in (0, 1) if not np.any(loops @ ([1] * n + [odd]) % 2)]
-    turned = np.vstack([counts, counts[: starts[1]] + added[-2]])
-    labels = 2 * (turned @ codes % PRIME) + (turned @ parities[0] % 2 if parities else 0)
-    symmetry = Symmetry(tuple(codes[:n].tolist()), has_parity=bool(parities))
-    return np.split(labels, starts[1:]), symmetry
+    left, right = left + starts[site], right + starts[site + 1]
+    # An empty site adds nothing, so the states that such entries join share one unknown charge.
+    joins = np.ones(np.count_nonzero(s == 0)), (left[s == 0], right[s == 0])
+    graph = sparse.csr_array(joins, shape=(starts[-1],) * 2)
+    size, part = csgraph.connected_components(graph, directed=False)
+    shape = n, size, size
+    kinds = np.unique(np.ravel_multi_index((site, part[left], part[right]), shape)[s == 1])
+    steps = np.transpose(np.unravel_index(kinds, shape)).tolist()
+    turns = [(n, a, b) for a, b in zip(part[starts[-2] :].tolist(), part.tolist(), strict=False)]
+    # The unknowns: from 0 the charges of the parts, from −1 down what each site and a turn add.
+    charges = _solution([(a, b, -1 - j) for j, a, b in steps + turns], PRIME)
+    parities = _solution([(a, b, -1 - (j == n)) for j, a, b in steps + turns], 2)
+    has_parity = parities(-1) == 1
+    labels = np.array([2 * charges(a) + has_parity * parities(a) for a in range(size)])
+    symmetry = Symmetry(tuple(charges(-1 - j) for j in range(n)), has_parity=has_parity)
+    return np.split(labels[part], starts[1:-1]), symmetry
 
 
-def _along_a_forest(left: Array, right: Array, kinds: Array, added: Array, size: int) -> Array:
-    """Counts that grow by ``added[kind]`` from right to left, along entries that close no loop."""
-    kind_of = np.full((size, size), -1, np.int32)
-    kind_of[left, right] = kinds
-    graph = sparse.csr_array((np.ones(len(left)), (left, right)), shape=(size, size))
-    counts = np.zeros((size, added.shape[1]), np.int64)
-    _, parts = csgraph.connected_components(graph, directed=False)
-    for root in np.unique(parts, return_index=True)[1]:
-        order, parents = csgraph.breadth_first_order(graph, root, directed=False)
-        for state, parent in zip(order[1:], parents[order[1:]], strict=True):
-            if kind_of[state, parent] >= 0:
-                counts[state] = counts[parent] + added[kind_of[state, parent]]
-            else:
-                counts[state] = counts[parent] - added[kind_of[parent, state]]
-    return counts
+def _solution(equations: Iterable[tuple[int, int, int]], modulus: int) -> Callable[[int], int]:
+    """A generic solution of x_a − x_b = x_c for all (a, b, c), with x_−1 = 1 if it is free.
+
+    Each equation eliminates its newest unknown. Along a chain, the rest then stay few.
+    """
+    solved: dict[int, dict[int, int]] = {}  # an unknown, as a combination of free ones
+    users: dict[int, set[int]] = defaultdict(set)  # the combinations that hold a free unknown
+    ages = {-1: 0}
+
+    def add(row: dict[int, int], factor: int, other: dict[int, int]) -> None:
+        for unknown, weight in other.items():
+            if total := (row.pop(unknown, 0) + factor * weight) % modulus:
+                row[unknown] = total
+
+    for equation in equations:
+        row: dict[int, int] = {}
+        for unknown, sign in zip(equation, (1, -1, -1), strict=True):
+            ages.setdefault(unknown, len(ages))
+            add(row, sign, solved.get(unknown, {unknown: 1}))
+        if row:
+            newest = max(row, key=ages.__getitem__)
+            solved[newest], inverse = {newest: 1}, pow(row[newest], -1, modulus)
+            for user in users.pop(newest, set()) | {newest}:
+                add(solved[user], -solved[user].get(newest, 0) * inverse, row)
+                for unknown in solved[user]:
+                    users[unknown].add(user)
+    rng = np.random.default_rng(0)
+    free: dict[int, int] = defaultdict(lambda: int(rng.integers(1, modulus)), {-1: 1})
+    return lambda x: sum(w * free[y] for y, w in solved.get(x, {x: 1}).items()) % modulus
