@@ -67,7 +67,9 @@ def thermodynamic_limit(
         raise ValueError("parity is for a bond dimension: a state has its own")
     if name is not None and not is_path:
         raise ValueError("name picks a state in a file, but no file was given")
-    options = Options(name, layout, auto_fermion, Allowance(max_bytes), electron_basis, infinite="always")
+    options = Options(
+        name, layout, auto_fermion, Allowance(max_bytes), electron_basis, infinite="always"
+    )
     return infinite_twirl(
         load_chain(checked_path(source), options) if is_path else read_chain(source, options)
     )

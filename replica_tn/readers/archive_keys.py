@@ -15,13 +15,13 @@ from replica_tn.readers.options import Options, choose_state
 
 MULTIPLY = "multiply the values into the tensors, and save those alone: np.savez(path, *tensors)"
 
-GAMMA_NAME = re.compile(r"gam|Γ|(?<![a-z])gs?[ab]?(?![a-z])", re.I)
+GAMMA_NAME = re.compile(r"(?i:gamma)|Γ|(?<![A-Za-z])([Gg]ams?|Gs?|g)[AB]?(?![A-Za-z])")
 BOND_NAME = re.compile(
     r"lambda|λ|schmidt|singular|(?<![a-z])(ss?|svs?|svals?|ls?|lams?)[ab]?[\W\d_]*$", re.I
 )
 _SITE_KEY = re.compile(r"(.*?)(\d+)(\D*)")
 _LETTERED_KEY = re.compile(r"((?:gamma|g|Γ|lambda|lam|λ|l|s)_?)([ab])()", re.I)
-_VUMPS_NAME = re.compile(r"(.*?)A_?([LRC])s?", re.I)
+_VUMPS_NAME = re.compile(r"(.*?)(?<![a-z])A_?([LRC])s?", re.I)
 
 
 class Header(NamedTuple):
@@ -146,7 +146,7 @@ def _may_be_whole_state(header: Header, dimension: int) -> bool:
         header.size > 1 and dimension ** round(math.log(header.size, dimension)) == header.size
     )
     is_vector = is_power and header.dtype.kind in "iufc"
-    is_site = len(header.shape) == 3 and dimension in header.shape
+    is_site = len(header.shape) == 3 and dimension in header.shape and len({*header.shape}) < 3
     is_list = len(header.shape) == 4 or (header.dtype.hasobject and header.size > 1)
     return is_vector or is_site or is_list
 

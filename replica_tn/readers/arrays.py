@@ -27,7 +27,10 @@ from replica_tn.states.isometries import same_ray
 from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
-_GIVE_LAYOUT = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
+_GIVE_LAYOUT = (
+    "say which with layout= in rt.as_mps, rt.load_mps or rt.thermodynamic_limit "
+    "(command line: --layout)"
+)
 
 
 def read_arrays(obj: Any, options: Options) -> Chain:
@@ -234,7 +237,8 @@ def _read_as(
         if tensor.ndim == 4 or (tensor.ndim == 3 and site == 0 and _looks_like_mpo(tensors)):
             return result, (
                 f"{where}, like an operator (an MPO), but a state is needed. For a density matrix, "
-                "make a quimb MatrixProductOperator of the arrays, and pass rt.MixedState(mpo)"
+                "pass rt.MixedState(qtn.MatrixProductOperator(arrays, shape=...)), with the order "
+                "of their axes as the shape, such as 'lrud'"
             )
         if tensor.ndim != len(axes):
             return result, f"{where}, but an MPS tensor has a left, a physical and a right axis"

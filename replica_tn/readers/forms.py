@@ -22,7 +22,7 @@ Form = Sequence[float]
 NEARLY_CANONICAL = 0.1
 """The `misfit` that truncation and Trotter steps may leave. A wrong form has one of order 1."""
 
-_POWERS = np.arange(-3, 4.5, 0.5)
+_POWERS = np.array(sorted(np.arange(-3, 4.5, 0.5), key=lambda p: (p % 1, abs(p - 0.5))))
 
 
 class Reading(NamedTuple):

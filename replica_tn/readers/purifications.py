@@ -20,7 +20,9 @@ def from_purification(arrays: Sequence[Array], bases: Sequence[SiteBasis]) -> Mi
         padded = [np.pad(a, [(0, 0), (0, 0), (0, a.shape[1] - a.shape[2]), (0, 0)]) for a in arrays]
         return PurifiedChain(in_pairs(padded, bases, is_operator=False))
     size = 4 * sum(a.itemsize * (a.size // a.shape[2]) ** 2 for a in arrays)
-    require_memory(size, "tracing out ancillas larger than their sites", "Compress the state first.")
+    require_memory(
+        size, "tracing out ancillas larger than their sites", "Compress the state first."
+    )
     scaled = (strip_exponent(a)[0] for a in arrays)
     traced = [np.tensordot(a, a.conj(), (2, 2)).transpose(0, 3, 1, 4, 2, 5) for a in scaled]
     rho = [t.reshape(len(t) ** 2, *t.shape[2:4], -1) for t in traced]

@@ -67,7 +67,7 @@ def assemble_tenpy(
     is_cell: bool,
 ) -> Chain:
     """A TeNPy state from its parts, each given per site, whether from an object or a file."""
-    arrays, bases = [], []
+    arrays, bases, has_warned = [], [], False
     is_purified = any("q" in legs for _, legs in tensors)
     order = ["vL", "p", *["q"] * is_purified, "vR"]
     if is_purified and is_cell:
@@ -82,7 +82,7 @@ def assemble_tenpy(
         bases.append(site_basis(sites[site], tensor.shape[1], site))
         tensor = tensor.reshape(len(tensor), -1, tensor.shape[-1])
         if tuple(forms[site] or ()) == (0, 1):
-            _check_left_over(tensor, sites[site], site)
+            has_warned |= _warn_of_left_over(tensor, sites[site], site)
         arrays.append(tensor)
     if known := [form for form in forms if form]:
         if len(known) < len(forms):
@@ -92,7 +92,8 @@ def assemble_tenpy(
                 "which takes the tensors alone"
             )
         values = [np.asarray(() if s is None else s) for s in singular_values[: len(arrays)]]
-        arrays = _joined(Reading(arrays, values, known), is_cell)
+        labelled = Reading(arrays, values, known)
+        arrays = labelled.joined(is_cell) if has_warned else _joined(labelled, is_cell)
     if is_cell:
         return as_cell(arrays, bases)
     if arrays and (len(arrays[0]), arrays[-1].shape[2]) != (1, 1):
@@ -104,7 +105,7 @@ def assemble_tenpy(
     return _with_norm(from_named_sites(arrays, bases), norm)
 
 
-def _check_left_over(tensor: Array, site: Site, position: int) -> None:
+def _warn_of_left_over(tensor: Array, site: Site, position: int) -> bool:
     """TeNPy's ``group_sites`` gives a group of one site its Schmidt values a second time."""
     while len(site.parts) > 1:
         site = site.parts[-1][1]
@@ -114,6 +115,8 @@ def _check_left_over(tensor: Array, site: Site, position: int) -> None:
             "TeNPy's group_sites changes a state when one site is left over, and the changed "
             "state is read: pass the state as it was before grouping"
         )
+        return True
+    return False
 
 
 def _joined(labelled: Reading, is_cell: bool) -> list[Array]:

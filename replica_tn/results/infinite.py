@@ -64,10 +64,11 @@ class InfiniteTwirl:
 
             entropy = entropy_density(x, growth)
         if (weight := min(weights)) < _RARE_WEIGHT:
+            size = f"below {_RARE_WEIGHT:.0e}" if self._state.whole else f"{weight:.0e}"
             warn(
-                f"this state is nearly a cat state: a long-lived branch of weight {weight:.0e} "
-                "can set its annealed entropy, which only very long chains would then show. If "
-                "that branch is left over from iDMRG, run it again with a larger svd_min",
+                f"this state is nearly a cat state: a long-lived branch of weight {size} can set "
+                "its annealed entropy, which only very long chains would then show. If that branch "
+                "is left over from iDMRG, run it again with a larger svd_min",
                 AccuracyWarning,
             )
         return min(entropy, x)
@@ -92,7 +93,7 @@ class InfiniteTwirl:
 
     @cached_property
     def _cell(self) -> TiltedCell:
-        return TiltedCell(self._state)
+        return TiltedCell(self._state.whole or self._state)
 
     def _facts(self) -> dict[str, Any]:
         sizes = {"cell_qubits": self._state.n_qubits, "bond_dim": self.bond_dim}

@@ -36,7 +36,7 @@ class Gauged(NamedTuple):
     def turned(self, gauges: Sequence[Gauge]) -> Gauged:
         into, out = [gauge.into for gauge in gauges], [gauge.out for gauge in gauges]
         return Gauged(
-            _between(into, self.tensors, out),
+            between(into, self.tensors, out),
             [bond[g.like] for bond, g in zip(self.labels, (*gauges, gauges[0]), strict=True)],
             [*map(np.matmul, into, self.into)],
             [*map(np.matmul, self.out, out)],
@@ -46,13 +46,14 @@ class Gauged(NamedTuple):
         """Of the round-off in the entries of ``given``, in the amplitudes √λ A √λ of norm one."""
         squares = ([np.abs(a) ** 2 for a in some] for some in (self.into, given, self.out))
         ratios = []
-        for j, noise in enumerate(_between(*squares)):
+        for j, noise in enumerate(between(*squares)):
             weights = np.outer(values[j], values[j + 1])[:, None]
             ratios.append(np.sum(weights * noise) / np.sum(weights * np.abs(self.tensors[j]) ** 2))
         return math.sqrt(max(ratios))
 
 
-def _between(into: Sequence[Array], tensors: Sequence[Array], out: Sequence[Array]) -> list[Array]:
+def between(into: Sequence[Array], tensors: Sequence[Array], out: Sequence[Array]) -> list[Array]:
+    """Each tensor between the matrices of its two bonds."""
     return [np.tensordot(into[j], t, 1) @ out[(j + 1) % len(out)] for j, t in enumerate(tensors)]
 
 

@@ -13,7 +13,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -22,12 +22,20 @@ from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.numerics.krylov import leading
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.cell_charges import cell_labels
-from replica_tn.states.cell_gauge import MOST_PASSES, Gauged, levelled, mild_gauge, schmidt_gauge
+from replica_tn.states.cell_gauge import (
+    MOST_PASSES,
+    Gauged,
+    between,
+    levelled,
+    mild_gauge,
+    schmidt_gauge,
+)
 from replica_tn.states.charges import Symmetry
 from replica_tn.states.isometries import transfer
 from replica_tn.support.threads import own_threads
 
 _LONGEST_CORRELATION = 1e7  # cells
+_LEAST_SURVIVAL = 0.8  # per site. Two copies lose its square, and gain at most 1 + t² ≤ 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,7 @@ class UniformMPS:
     schmidt_values: tuple[Array, ...]  # of the L + 1 bonds
     dims: tuple[dict[int, int], ...]  # their sectors, in the order of the dense index
     symmetry: Symmetry
+    whole: UniformMPS | None = None  # with its lightest states, if those can set the entropy
 
     def __str__(self) -> str:
         kind = "real" if self.is_real else "complex"
@@ -76,6 +85,8 @@ def uniform_state(cell: Sequence[Array]) -> UniformMPS:
                 break
             gauged = gauged.turned([*map(mild_gauge, lefts, rights, gauged.labels[:-1])])
     length = _correlation_length(gauged.tensors, lefts[0], rights[0])
+    uncut = gauged.turned([*map(mild_gauge, lefts, rights, gauged.labels[:-1])])
+    growths = _along(gauged.tensors, lefts[0])[1]
     # Only the symmetric gauge resolves a small Schmidt value, so there is always a second pass.
     for n_passes in itertools.count(1):
         before, gauges = gauged.tensors, [*map(schmidt_gauge, lefts, rights, gauged.labels[:-1])]
@@ -84,14 +95,56 @@ def uniform_state(cell: Sequence[Array]) -> UniformMPS:
             break
         warm = partial(_fixed_points, guess=np.diag(values[0]))
         lefts, rights = _from_both_sides(warm, gauged.tensors)
-    _check_round_off(gauged.magnification(given, values), length)
+    magnification = gauged.magnification(given, values)
+    _check_round_off(magnification, length)
     tensors = tuple(
         t / math.sqrt(transfer(np.diag(values[j]), t, t).diagonal().real @ values[j + 1])
         for j, t in enumerate(gauged.tensors)
     )
     _check_contraction(tensors, values[0])
-    dims = tuple(dict(Counter(bond.tolist())) for bond in gauged.labels)
-    return UniformMPS(tensors, tuple(values), dims, symmetry)
+    state = UniformMPS(tensors, tuple(values), _dims(gauged), symmetry)
+    if sum(map(len, tensors)) == sum(map(len, given)):
+        return state
+    scaled = [t / math.sqrt(growth) for t, growth in zip(uncut.tensors, growths, strict=True)]
+    return _with_light_branch(state, gauged, uncut._replace(tensors=scaled), magnification, length)
+
+
+def _dims(gauged: Gauged) -> tuple[dict[int, int], ...]:
+    return tuple(dict(Counter(bond.tolist())) for bond in gauged.labels)
+
+
+def _with_light_branch(
+    state: UniformMPS, cut: Gauged, uncut: Gauged, magnification: float, length: float
+) -> UniformMPS:
+    """With the uncut cell as its ``whole``, if what was cut is a branch that can set the entropy.
+
+    Such a branch lasts, and has a way in and a way out that are more than round-off. Its Schmidt
+    values are not resolved, so the gauge and the values of the whole are rough.
+    """
+    into, out = [*map(np.matmul, cut.into, uncut.out)], [*map(np.matmul, uncut.into, cut.out)]
+    kept = [*map(np.matmul, out, into)]
+    light = [np.eye(len(projector)) - projector for projector in kept]
+    ways = (between(a, uncut.tensors, b) for a, b in ((kept, light), (light, kept)))
+    # Where the branch is not orthogonal to the rest, a slow decay magnifies the error of the split.
+    noise = 1e-12 * magnification * (1 + length * max(np.abs(p - p.conj().T).max() for p in kept))
+    is_linked = min(max(np.abs(t).max() for t in way) for way in ways) > noise
+    if not (is_linked and _outlasts(between(light, uncut.tensors, light))):
+        return state
+    values = [np.abs(into[j].T * out[j]) @ state.schmidt_values[j] for j in (*range(len(out)), 0)]
+    whole = UniformMPS(tuple(uncut.tensors), tuple(values), _dims(uncut), state.symmetry)
+    return replace(state, whole=whole)
+
+
+def _outlasts(tensors: Sequence[Array]) -> bool:
+    """Whether some stretch of these tensors loses less weight than a Gaussian state can gain."""
+    environment = np.zeros((len(tensors[0]),) * 2)
+    for step, tensor in enumerate(itertools.islice(itertools.cycle(tensors), len(tensors) + 500)):
+        if step < len(tensors):
+            environment = environment + np.eye(len(tensor))
+        environment = transfer(environment, tensor, tensor) / _LEAST_SURVIVAL
+        if (size := np.abs(environment).max()) > 1e6 or (size < 1e-6 and step >= len(tensors)):
+            break
+    return bool(size >= 1e-6)
 
 
 def _from_both_sides(

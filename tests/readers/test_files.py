@@ -66,7 +66,8 @@ def test_archives_that_could_be_misread(tmp_path):
     np.savez(path, **keyed, **{f"S{j}": np.ones(a.shape[2]) for j, a in enumerate(ARRAYS[:-1])})
     with pytest.raises(ValueError, match=r"may be bond values.*name='B'"):
         rt.load_mps(path)
-    assert_amplitudes(rt.load_mps(path, "B"), VECTOR)
+    with pytest.warns(UserWarning, match="'B' is read alone"):
+        assert_amplitudes(rt.load_mps(path, "B"), VECTOR)
     np.savez(path, *[a.transpose(0, 2, 1) for a in ARRAYS])
     assert_amplitudes(rt.load_mps(path, layout="lrp"), VECTOR)
 

@@ -114,11 +114,30 @@ def with_a_branch(lifetime, way_in, way_out):
     return tensor
 
 
-def test_a_rare_branch_that_sets_the_entropy_is_found_and_named():
-    tensor = with_a_branch(1e4, 3e-5, 3e-5)
+@pytest.mark.parametrize("ways", [(3e-5, 3e-5), (1e-6, 1e-6), (1e-10, 1e-10), (0.3, 1e-11)])
+def test_a_rare_branch_that_sets_the_entropy_is_found_and_named(ways):
+    tensor = with_a_branch(1e4, *ways)  # its Schmidt value is from 1e-5 down to 1e-16
     with pytest.warns(rt.AccuracyWarning, match="nearly a cat state"):
         entropy = rt.thermodynamic_limit([tensor]).entropy_density()
     assert entropy == pytest.approx(plain_entropy(tensor), abs=1e-9)
+
+
+@pytest.mark.parametrize(("lifetime", "is_kept"), [(1.5, False), (30, True)])
+def test_a_light_branch_is_only_kept_if_it_lasts(lifetime, is_kept):
+    limit = rt.thermodynamic_limit([tensor := with_a_branch(lifetime, 0.3, 1e-10)])
+    assert (limit.bond_dim, limit._state.whole is not None) == (3, is_kept)
+    assert limit.entropy_density() == pytest.approx(plain_entropy(tensor), abs=1e-9)
+
+
+def test_a_long_cell_has_the_values_of_its_period_at_a_linear_cost(monkeypatch):
+    short, calls = rt.thermodynamic_limit(CELLS["half filled"], layout="lpr"), []
+    expected = short.faf_deficit_density, short.entropy_density()
+    long = rt.thermodynamic_limit(CELLS["half filled"] * 129, layout="lpr")
+    assert "definite parity, with charges" in repr(long)
+    plain = infinite_faf.transfer
+    monkeypatch.setattr(infinite_faf, "transfer", lambda *a: calls.append(0) or plain(*a))
+    assert (long.faf_deficit_density, long.entropy_density()) == pytest.approx(expected, abs=1e-9)
+    assert len(calls) < 60 * 258  # one string for each pair of sites would take 390 per site
 
 
 @pytest.mark.parametrize("fraction", [1e-300, 1e-12, 1e-8, 1e-7])
@@ -272,20 +291,3 @@ def test_doubts_and_failures_get_a_message(monkeypatch):
     for value in (lambda: limit.faf_deficit_density, limit.entropy_density):
         with pytest.raises(ValueError, match="did not converge"):
             value()
-
-
-def test_a_cell_that_tenpy_has_mislabelled_gives_a_warning():
-    model = tenpy.TFIChain({"L": 2, "g": 1.5, "conserve": None, "bc_MPS": "infinite"})
-    psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"]])
-    tenpy.TEBDEngine(psi, model, {"N_steps": 4, "trunc_params": {"chi_max": 3}}).run()
-    psi.canonical_form()
-    right = rt.thermodynamic_limit(psi).faf_deficit_density
-    advised = psi.copy()
-    for one in (psi, advised):
-        one.convert_form(["A", "B"])
-    advised.convert_form("B")
-    advised.roll_mps_unit_cell(1)
-    assert rt.thermodynamic_limit(advised).faf_deficit_density == pytest.approx(right)
-    psi.form = [(1.0, 0.0)] * 2
-    with pytest.warns(UserWarning, match="labelled with the canonical form A"):
-        rt.thermodynamic_limit(psi)

@@ -57,6 +57,8 @@ class TiltedCell:
         sizes = np.resize(self.bond.lines_by_kind * LANES, 2)  # the two kinds may differ
         is_used = np.arange(sizes.max()) < sizes[:, None]
 
+        scales: dict[int, float] = {}
+
         def both(function: Callable[..., None], *arguments: object) -> None:
             def one(odd: int) -> None:
                 function(slots[odd], odd, *arguments, queues, wide[odd], half[odd])
@@ -65,9 +67,12 @@ class TiltedCell:
 
         def across(pair: Array) -> Array:
             slots[:, : pair.shape[1]] = pair
-            for site in sites:
+            for j, site in enumerate(sites):
                 both(kernel.open_one, site)
                 both(kernel.close_one, site, t)
+                if j % 256 == 255:  # a long cell would overflow. The first pass fixes the scales
+                    in_use = slots[:, : self.steps[j].crossing.new.lines_by_kind.min() * LANES]
+                    slots[:] /= scales.setdefault(j, float(np.abs(in_use).max()))
             report()
             return np.where(is_used, slots[:, : pair.shape[1]], 0)
 
@@ -75,9 +80,13 @@ class TiltedCell:
         # branch would be below the residual, and be missed. So would it from another t's vector.
         values = self.state.schmidt_values[-1]
         start = self._diagonal(np.ones_like(values))
+        if len(sites) >= 256:
+            across(start)
         value, vector = leading(across, start, "LR", _TOLERANCE, "the entropy")
         weight = abs(np.vdot(self._diagonal(values), vector) / np.vdot(start, vector))
-        return Growth(math.log2(value.real) / self.state.n_qubits, float(weight))
+        return Growth(
+            sum(map(math.log2, [value.real, *scales.values()])) / self.state.n_qubits, float(weight)
+        )
 
     def _sites(self) -> list[Site]:
         return [
