@@ -67,20 +67,19 @@ def _value_lists(
     headers = {k: h for k, h in archive.headers().items() if k not in keys and h.dtype.kind in "fc"}
     for name, own in [*families(headers).items(), *((key, [key]) for key in headers)]:
         shape = headers[own[0]].shape
-        if len(own) == 1 and len(shape) in (2, 3) and shape[0] - n_sites in (0, 1):
-            if values := _diagonals([*archive[own[0]]]):
-                yield name, values
-                continue
-        are_small = all(len(headers[key].shape) in (1, 2) for key in own)
-        if are_small and abs(len(own) - n_sites) <= 1:
-            if values := _diagonals([archive[key] for key in own]):
-                yield name, values
+        is_stack = len(own) == 1 and len(shape) in (2, 3) and shape[0] - n_sites in (0, 1)
+        is_listed = abs(len(own) - n_sites) <= 1 and len(shape) in (1, 2)
+        arrays = [archive[key] for key in own] if is_stack or is_listed else []
+        # The rows of a diagonal matrix are no stack.
+        values = _diagonals(arrays) or (_diagonals([*arrays[0]]) if is_stack else [])
+        if values and abs(len(values) - n_sites) <= 1:
+            yield name, values
 
 
 def _diagonals(arrays: Sequence[Array]) -> list[Array]:
     values = [array.diagonal() if array.ndim == 2 else array for array in arrays]
     for array, own in zip(arrays, values, strict=True):
-        is_positive = own.any() and np.array_equal(own, np.abs(own))
+        is_positive = own.ndim == 1 and own.any() and np.array_equal(own, np.abs(own))
         if not is_positive or np.count_nonzero(array) > np.count_nonzero(own):
             return []
     return [own.real.astype(float) for own in values]

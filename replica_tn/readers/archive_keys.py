@@ -66,7 +66,9 @@ def check_left_over(headers: dict[str, Header], keys: list[str], name: str | Non
     rest = {k: h for k, h in headers.items() if k not in keys and h.shape and h.dtype.kind in "fcO"}
     shape, chosen = headers[keys[0]].shape, keys[0] if len(keys) == 1 else _family(keys[0])
     pick = f"If {chosen!r} is the whole state, pick it with name={chosen!r}"
-    if len(keys) == 1 and len(shape) != 4 and (len(shape) != 3 or shape[0] == 1):
+    # One array of the shape (2, 2, 2) is a site if nothing larger lies beside it.
+    is_site = len(shape) == 3 and (max(shape) > 2 or all(h.size <= 8 for h in rest.values()))
+    if len(keys) == 1 and len(shape) != 4 and not (is_site and shape[0] > 1):
         if name is None and (larger := [k for k, h in rest.items() if h.size > math.prod(shape)]):
             raise ValueError(f"beside {keys[0]!r} it holds the larger array {larger[0]!r}. {pick}")
         return

@@ -56,7 +56,7 @@ class Reading(NamedTuple):
                 return math.inf
             rows, columns = (s if s.ndim == 1 else _lengths(s) for s in (left, right.T))
             misfits.append(_misfits(rows, centre, columns, np.ones(1)).item())
-        return max(misfits)
+        return float(max(misfits))
 
     def refitted(self) -> Reading:
         """With another form for each tensor that fits one much better than its own."""

@@ -67,7 +67,8 @@ def assemble_tenpy(
     is_cell: bool,
 ) -> Chain:
     """A TeNPy state from its parts, each given per site, whether from an object or a file."""
-    arrays, bases, has_warned = [], [], False
+    arrays: list[Array] = []
+    bases, has_warned = [], False
     is_purified = any("q" in legs for _, legs in tensors)
     order = ["vL", "p", *["q"] * is_purified, "vR"]
     if is_purified and is_cell:
@@ -147,8 +148,9 @@ def _joined(labelled: Reading, is_cell: bool) -> list[Array]:
         )
     elif is_cell and misfit > NEARLY_CANONICAL:
         warn(
-            f"{problem}, so it may not be the state that you made. It is read as labelled. {cause}. "
-            "An unfinished run does it too: let it converge, and call psi.canonical_form()"
+            f"{problem}, so it may not be the state that you made. It is read as labelled. "
+            f"{cause}. An unfinished run does it too: let it converge, and call "
+            "psi.canonical_form()"
         )
     return arrays
 

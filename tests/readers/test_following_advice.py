@@ -64,9 +64,9 @@ CASES = {  # the advice: what earns it, what follows it, and the right value
         of_cell,
     ),
     "pick it with name='AL'": (
-        lambda: deficit(npz(AL=CELL[0], C=np.ones((3, 3)))),
-        lambda: deficit(npz(AL=CELL[0], C=np.ones((3, 3))), name="AL"),
-        lambda: deficit(CELL[:1]),
+        lambda: deficit(npz(AL=CELL, C=np.ones((2, 3, 3)))),
+        lambda: deficit(npz(AL=CELL, C=np.ones((2, 3, 3))), name="AL"),
+        of_cell,
     ),
     r"save those alone: np.savez\(path, \*tensors\)": (
         lambda: deficit(npz(Gamma=CELL / [1, 3, 9], Lambda0=[1.0, 3, 9], Lambda1=[9.0, 3, 1])),

@@ -165,9 +165,9 @@ def test_gamma_and_lambda_of_a_finite_state(saved, bonds):
 def test_gamma_is_never_read_alone(saved):
     values = np.random.default_rng(1).uniform(0.1, 1, (3, 3)) ** 3
     for name in (None, "Gamma"):
-        with pytest.raises(ValueError, match="whether Lambda j is left or right.*multiply"):
+        with pytest.raises(ValueError, match=r"whether Lambda j is left or right.*multiply"):
             deficit(saved(Gamma=CELL, Lambda=values), name=name)
-        with pytest.raises(ValueError, match="'Gamma' alone is another state.*multiply"):
+        with pytest.raises(ValueError, match=r"'Gamma' alone is another state.*multiply"):
             deficit(saved(Gamma=CELL, Lambda0=values[0]), name=name)
     values = [np.arange(1.0, 1 + a.shape[2]) for a in FINITE]
     path = saved(**numbered("Gamma", FINITE), **numbered("Lambda", values[:-1]))
@@ -188,7 +188,8 @@ def test_the_tensors_of_vumps(saved, bond, length, capsys):
     expected = pytest.approx(deficit(lefts), abs=1e-11)
     each = {k: a for name, part in parts.items() for k, a in numbered(name, part).items()}
     for arrays in [each, parts] + [{k: part[0] for k, part in parts.items()}] * (length == 1):
-        assert deficit(path := saved(**arrays)) == expected
+        path = saved(**arrays)
+        assert deficit(path) == expected
     assert deficit(path, name="AR") == expected
     with pytest.raises(ValueError, match="another state alone: pass name='AL'"):
         deficit(path, name="AC")

@@ -71,7 +71,7 @@ class TiltedCell:
                 both(kernel.open_one, site)
                 both(kernel.close_one, site, t)
                 if j % 256 == 255:  # a long cell would overflow. The first pass fixes the scales
-                    in_use = slots[:, : self.steps[j].crossing.new.lines_by_kind.min() * LANES]
+                    in_use = slots[0, : self.steps[j].crossing.new.lines_by_kind[0] * LANES]
                     slots[:] /= scales.setdefault(j, float(np.abs(in_use).max()))
             report()
             return np.where(is_used, slots[:, : pair.shape[1]], 0)
