@@ -42,13 +42,16 @@ def with_bond_values(
     if best.misfit() > NEARLY_CANONICAL:
         if not named:
             return None
-        best, *rivals = named
+        best, *rivals = sorted(named, key=_least_defect)
         doubt = f"{keys[0]!r} and its Schmidt values are in no canonical form"
         if not rivals:
             warn(f"{doubt}. They are read as Γ Λ Γ Λ …, with the axes in the order {layout!r}")
     else:
-        rivals = [rival for rival in rivals if rival.misfit() < 3 * best.misfit() + 1e-8]
+        close = [rival for rival in rivals if rival.misfit() < 3 * best.misfit() + 1e-8]
+        best, *rivals = sorted([best, *close], key=_least_defect)
         doubt = "the canonical conditions hold about as well either way"
+    if (defect := _least_defect(best)) < 1e-10:
+        rivals = [rival for rival in rivals if _least_defect(rival) < 100 * defect + 1e-13]
     is_ring = is_cell or len(tensors[0]) > 1
     if not all(best.agrees_with(rival, is_ring) for rival in rivals):
         raise ValueError(
@@ -58,6 +61,17 @@ def with_bond_values(
     axes = ["lpr".index(axis) for axis in layout]
     joined = zip(best.joined(is_ring), arrays, strict=True)
     return [tensor.transpose(axes).reshape(array.shape) for tensor, array in joined]
+
+
+def _least_defect(reading: Reading) -> float:
+    """How far the best Λ Γ or Γ Λ is from an isometry. The last step of iTEBD leaves one exact."""
+    defects = [1.0]
+    for left, tensor, right in reading.sites():
+        for own, values, other in ((tensor, right, left), (tensor.T, left, right)):
+            lengths = np.linalg.norm(own * values, axis=(1, 2))[other > 1e-6 * other.max()]
+            if np.count_nonzero(lengths) > 1:
+                defects.append(float(np.ptp(lengths) / lengths.max()))
+    return min(defects)
 
 
 def _value_lists(

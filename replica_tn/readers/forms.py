@@ -49,7 +49,7 @@ class Reading(NamedTuple):
     def misfit(self) -> float:
         """How far the worst site is from its form."""
         misfits = []
-        for (left, tensor, right), (a, b) in zip(self._sites(), self.forms, strict=True):
+        for (left, tensor, right), (a, b) in zip(self.sites(), self.forms, strict=True):
             try:
                 centre = _times(right.T, 1 - b, _times(left, 1 - a, tensor, 0).T, 0).T
             except ValueError:
@@ -61,7 +61,7 @@ class Reading(NamedTuple):
     def refitted(self) -> Reading:
         """With another form for each tensor that fits one much better than its own."""
         forms = list(self.forms)
-        for j, (left, tensor, right) in enumerate(self._sites()):
+        for j, (left, tensor, right) in enumerate(self.sites()):
             powers = np.append(_POWERS, forms[j])
             misfits = _misfits(left, tensor, right, powers)
             a, b = np.unravel_index(misfits.argmin(), misfits.shape)
@@ -69,7 +69,8 @@ class Reading(NamedTuple):
                 forms[j] = float(powers[a]), float(powers[b])
         return self._replace(forms=forms)
 
-    def _sites(self) -> list[tuple[Array, Array, Array]]:
+    def sites(self) -> list[tuple[Array, Array, Array]]:
+        """Each tensor, between the values on its two sides."""
         return [*zip(self.values, self.tensors, [*self.values[1:], self.values[0]], strict=True)]
 
 

@@ -141,6 +141,17 @@ def test_gamma_and_lambda_of_a_cell(cell, right, saved, side):
     assert deficit(path, name="Gamma", layout="plr") == right
 
 
+@pytest.mark.parametrize("side", ["get_SL", "get_SR"])
+def test_gamma_and_lambda_of_itebd_are_not_quite_canonical(saved, side):
+    model = tenpy.SpinChain({"L": 2, "Jz": 2.0, "conserve": None, "bc_MPS": "infinite"})
+    psi = tenpy.MPS.from_lat_product_state(model.lat, [["up"], ["down"]])
+    engine = tenpy.TEBDEngine(psi, model, {"trunc_params": {"chi_max": 3}})
+    engine.calc_U(2, 0.05, "imag")
+    engine.evolve(10, 0.05)
+    path = saved(Gamma=in_form(psi, "G"), Lambda=[getattr(psi, side)(j) for j in range(2)])
+    assert deficit(path) == pytest.approx(deficit(in_form(psi, "B")), abs=1e-11)
+
+
 def test_cells_of_one_site_and_of_the_sites_a_and_b(saved):
     psi = made(CELL[:2], "infinite")
     (first, second), values = in_form(psi, "G"), [psi.get_SR(0), psi.get_SR(1)]
