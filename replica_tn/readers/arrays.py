@@ -20,13 +20,17 @@ from replica_tn.readers.electrons import (
     why_not,
 )
 from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader
+from replica_tn.readers.purifications import from_purification
 from replica_tn.readers.vectors import read_vector
 from replica_tn.states.chain import Cell, Chain, numeric
 from replica_tn.states.isometries import same_ray
 from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
-_GIVE_LAYOUT = "say which with layout= in rt.as_mps or rt.load_mps (command line: --layout)"
+_GIVE_LAYOUT = (
+    "say which with layout= in rt.as_mps, rt.load_mps or rt.thermodynamic_limit "
+    "(command line: --layout)"
+)
 
 
 def read_arrays(obj: Any, options: Options) -> Chain:
@@ -39,10 +43,7 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if options.infinite == "always":
         return _cell_of_arrays(obj, options)
     if options.mixed == "always" and not is_square(obj):
-        raise ValueError(
-            f"a mixed state is {MIXED_KINDS}, and these arrays are none. Site tensors of an "
-            "operator go into qtn.MatrixProductOperator, and a pure state goes to rt.twirl as it is"
-        )
+        return _purification(obj, options.electron_basis)
     if options.mixed == "always" or (options.mixed == "named" and _is_density_matrix(obj)):
         return _MATRIX(obj, options)
     if isinstance(obj, list | tuple):
@@ -54,6 +55,22 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if are_sites:
         return from_site_arrays(list(obj), options.layout, options.electron_basis)
     return _VECTOR(obj, options)
+
+
+def _purification(obj: Any, order: Sequence[str] | None) -> Chain:
+    """Only an ancilla of another dimension than its site tells such arrays from an operator's."""
+    arrays = _numeric_sites(obj) if isinstance(obj, list | tuple) else []
+    is_chain = {a.ndim for a in arrays} == {4} and len(arrays[0]) == arrays[-1].shape[3] == 1
+    if not is_chain or all(a.shape[1] == a.shape[2] for a in arrays):
+        raise ValueError(
+            f"a mixed state is {MIXED_KINDS}, and these arrays are none. Site tensors of an "
+            "operator go into qtn.MatrixProductOperator, and a pure state goes to rt.twirl as it "
+            "is. Tensors (left, physical, ancilla, right) are read as a purification if they "
+            "cannot be an operator: pad one ancilla with zeros"
+        )
+    bases = stated_bases([array.shape[1] for array in arrays], order)
+    warn_of_unknown_qubits(bases)
+    return from_purification(arrays, bases)
 
 
 def _is_density_matrix(obj: Any) -> bool:
@@ -73,7 +90,7 @@ def _cell_of_arrays(obj: Any, options: Options) -> Cell:
     tensors, order = _numeric_sites([obj] if is_one_site else list(obj)), options.electron_basis
     if any(tensor.ndim not in (1, 3) for tensor in tensors):
         raise ValueError("each tensor of a unit cell needs a left, a physical and a right axis")
-    fitting = _fitting(tensors, LAYOUTS if options.layout is None else [options.layout], order)
+    fitting = fitting_layouts(tensors, options)
     taken, read = next(iter(fitting.items()))
     # The default order also fits with left and right exchanged, which is no reason for doubt.
     rivals = (r for axes, r in fitting.items() if axes not in (taken, LAYOUTS[0][::-1]))
@@ -169,6 +186,12 @@ def _numeric_sites(arrays: Sequence[object]) -> list[Array]:
     return [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
 
 
+def fitting_layouts(arrays: Sequence[object], options: Options) -> dict[str, list[Array]]:
+    """The arrays as [left, physical, right] in each layout that fits. The first is to be taken."""
+    layouts = LAYOUTS if options.layout is None else [options.layout]
+    return _fitting(_numeric_sites(arrays), layouts, options.electron_basis)
+
+
 def _fitting(
     tensors: Sequence[Array], layouts: Sequence[str], order: Sequence[str] | None
 ) -> dict[str, list[Array]]:
@@ -214,7 +237,8 @@ def _read_as(
         if tensor.ndim == 4 or (tensor.ndim == 3 and site == 0 and _looks_like_mpo(tensors)):
             return result, (
                 f"{where}, like an operator (an MPO), but a state is needed. For a density matrix, "
-                "make a quimb MatrixProductOperator of the arrays, and pass rt.MixedState(mpo)"
+                "pass rt.MixedState(qtn.MatrixProductOperator(arrays, shape=...)), with the order "
+                "of their axes as the shape, such as 'lrud'"
             )
         if tensor.ndim != len(axes):
             return result, f"{where}, but an MPS tensor has a left, a physical and a right axis"
