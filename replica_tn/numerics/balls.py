@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -15,6 +14,7 @@ from flint import arb, ctx, fmpq
 
 from replica_tn.errors import FloatRangeError
 from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.support.locks import in_forked_child, is_held, lock
 
 SETTLED_BITS = 56
 """A ball is settled once this many bits are certain: a few more than float64 holds."""
@@ -22,18 +22,30 @@ SETTLED_BITS = 56
 DEFAULT_BITS = 128
 """The precision for closed forms, and for arithmetic on values that were floats."""
 
-_lock = threading.RLock()
+_outer_bits: list[int] = []  # the precision outside each open block, the user's own first
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Work at ``bits`` of precision. The setting is global in flint, so threads take turns."""
-    with _lock:
-        before, ctx.prec = ctx.prec, bits
+    with lock("precision"):
+        depth, before = len(_outer_bits), ctx.prec
         try:
+            _outer_bits.append(before)
+            ctx.prec = bits
             yield
         finally:
             ctx.prec = before
+            del _outer_bits[depth:]
+
+
+def _leave_lost_blocks() -> None:
+    if _outer_bits and not is_held("precision"):
+        ctx.prec = _outer_bits[0]
+        _outer_bits.clear()
+
+
+in_forked_child(_leave_lost_blocks)
 
 
 def settle(compute: Callable[[], Sequence[arb]], bits: int, max_bits: int) -> list[arb]:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from replica_tn.support.blas import Blas, blas_libraries
 from replica_tn.support.cgroups import cpu_quotas
+from replica_tn.support.locks import in_forked_child, lock
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -19,7 +20,7 @@ class _Limit:
 
     def __init__(self, per_thread: bool) -> None:
         self.per_thread = per_thread
-        self.n_blocks = 0
+        self.holders: list[int] = []  # the thread of each open block
         self.saved_counts: list[int] = []
         self.restore = ExitStack()
 
@@ -27,24 +28,30 @@ class _Limit:
         return [blas for blas in blas_libraries() if blas.per_thread == self.per_thread]
 
     def users_counts(self) -> list[int]:
-        return self.saved_counts if self.n_blocks else [blas.count() for blas in self.libraries()]
+        return self.saved_counts if self.holders else [blas.count() for blas in self.libraries()]
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        with _lock:
+        libraries, thread = self.libraries(), threading.get_ident()  # the first call imports
+        with lock("blas"):
             self.saved_counts = self.users_counts()
-            self.n_blocks += 1
+            self.holders.append(thread)
         try:
-            with _lock:
-                for blas in self.libraries():
+            with lock("blas"):
+                for blas in libraries:
                     if blas.count() > 1:
                         self.restore.callback(_set_back, blas, blas.swap(1))
             yield
         finally:
-            with _lock:
-                self.n_blocks -= 1
-                if not self.n_blocks:
+            with lock("blas"):
+                self.holders.remove(thread)
+                if not self.holders:
                     self.restore.close()
+
+    def leave_lost_blocks(self) -> None:
+        self.holders = [thread for thread in self.holders if thread == threading.get_ident()]
+        if not self.holders:
+            self.restore.close()
 
 
 def _set_back(blas: Blas, setting: int) -> None:
@@ -57,9 +64,9 @@ class _ThisThread(threading.local):
         self.limit = _Limit(per_thread=True)
 
 
-_lock = threading.RLock()
 _process_limit = _Limit(per_thread=False)
 _this_thread = _ThisThread()
+in_forked_child(_process_limit.leave_lost_blocks)
 
 
 @functools.cache
@@ -69,7 +76,8 @@ def _cpu_quotas() -> tuple[int, ...]:
 
 def thread_count() -> int:
     """The threads allowed: the least of the cores and of the BLAS, OpenMP and numba settings."""
-    with _lock:
+    blas_libraries()  # the first call imports, which takes locks of its own
+    with lock("blas"):
         limits = _process_limit.users_counts() + _this_thread.limit.users_counts()
     limits += [os.cpu_count() or 1, *_cpu_quotas()]
     if hasattr(os, "sched_getaffinity"):
