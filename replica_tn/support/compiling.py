@@ -3,6 +3,9 @@
 numba builds into a function all that it calls and all the globals that it reads, but checks its
 cache against that function's own file alone. Here the cached files are named by a `fingerprint`
 of all of it. That is taken from the loaded objects, so it does not matter where they are defined.
+
+numba has no public way to do that. Wherever its private parts are not as expected, nothing is
+loaded, and the function is compiled.
 """
 
 from __future__ import annotations
@@ -13,28 +16,27 @@ import importlib
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
 from numba import config, njit, types
-from numba.core import caching
-from numba.core.dispatcher import Dispatcher
-from numba.core.typing.templates import builtin_registry
+from numba.extending import is_jitted, overload
+
+from replica_tn.support.foreign import comes_from
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_FunctionCache: Any = caching.FunctionCache  # it has no annotations
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
     """``numba.njit(**options)``, cached on disk, and free of Python's lock."""
 
     def decorate(function: _Function) -> _Function:
-        dispatcher = njit(nogil=True, **options)(function)
-        if isinstance(dispatcher, Dispatcher):  # it is not with NUMBA_DISABLE_JIT
-            # numba raises this if no folder can be written. Then each process compiles anew.
-            with suppress(RuntimeError):
-                cast(Any, dispatcher)._cache = _Cache(dispatcher)
+        dispatcher: Any = njit(nogil=True, **options)(function)
+        with suppress(AttributeError):  # it has no cache with NUMBA_DISABLE_JIT, either
+            dispatcher._cache = _Cache(dispatcher, dispatcher._cache)
         return cast(_Function, dispatcher)
 
     return decorate
@@ -43,40 +45,61 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
 def fingerprint(function: Any, *context: object) -> str:
     """A hash of a compiled function, of all that it can reach by name, and of ``context``."""
     walk = _Walk(function.py_func.__module__.partition(".")[0])
-    # These are reached through numba's tables, and not by name.
-    templates = (*builtin_registry.functions, *builtin_registry.attributes)
-    overloads = (getattr(template, "_overload_func", None) for template in templates)
-    words = walk.words([function, context, [*filter(walk.is_ours, overloads)]])
+    words = walk.words([function, context, [*filter(walk.is_ours, _overloads())]])
     return hashlib.sha256("\0".join(words).encode()).hexdigest()[:24]
 
 
-class _Cache(_FunctionCache):  # type: ignore[misc]
-    """numba's cache, with files of their own for each fingerprint.
+def _overloads() -> list[object]:
+    """These are reached through numba's tables, and not by name."""
+    registry = importlib.import_module("numba.core.typing.templates").builtin_registry
+    templates = (*registry.functions, *registry.attributes)
+    found = [getattr(template, "_overload_func", None) for template in templates]
+    if _known_overload not in found:
+        raise LookupError("numba keeps its overloads elsewhere")
+    return found
+
+
+@overload(lambda: None)
+def _known_overload() -> None:
+    """If `_overloads` misses this one, it may miss any."""
+
+
+class _Cache:
+    """A cache of numba's for each fingerprint. Any failure, such as a full disk, is only a miss.
 
     A new key in one shared index would not do. numba writes the index before the code, so another
     process could load the old code in between, and it cannot read an index that names a lost class.
     """
 
-    def __init__(self, dispatcher: Any) -> None:
-        super().__init__(dispatcher.py_func)
-        self._dispatcher = dispatcher
-        self._stamp = self._impl.locator.get_source_stamp()
+    def __init__(self, dispatcher: Any, no_cache: Any) -> None:
+        self._dispatcher, self._no_cache = dispatcher, no_cache
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._choose_files(sig, target_context.codegen())
-        return super().load_overload(sig, target_context)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._no_cache, name)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._choose_files(sig, data.codegen)
-        with suppress(OSError):  # a full disk need not stop a job whose code is ready
-            super().save_overload(sig, data)
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):
+            cache, key = self._files_for(arguments[0])
+            if any(Path(cache.cache_path).glob(f"*{key}*")):  # so numba does name them by it
+                return cache.load_overload(*arguments, **keywords)
+        return None
 
-    def _choose_files(self, signature: Any, codegen: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with suppress(Exception):
+            self._files_for(arguments[0])[0].save_overload(*arguments, **keywords)
+
+    def _files_for(self, signature: Any) -> tuple[Any, str]:
+        """The cache of a twin of the function, which has the fingerprint in its name."""
         settings = [getattr(config, name) for name in ("BOUNDSCHECK", "OPT")]
-        processor = codegen.magic_tuple()
-        key = fingerprint(self._dispatcher, signature, processor, settings, np.__version__)
-        name = f"{self._impl.filename_base}.{key}"
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._stamp)
+        processor, own = (
+            self._dispatcher.targetctx.codegen().magic_tuple(),
+            self._dispatcher.py_func,
+        )
+        versions = np.__version__, numba.__version__
+        key = fingerprint(self._dispatcher, signature, processor, settings, versions)
+        twin = FunctionType(own.__code__, own.__globals__, closure=own.__closure__)
+        twin.__qualname__ = f"{own.__qualname__}.{key}"
+        return importlib.import_module("numba.core.caching").FunctionCache(twin), key
 
 
 class _Walk:
@@ -108,7 +131,7 @@ class _Walk:
     def _parts(self, value: Any) -> list[Any] | None:
         """What a value is made of, or None if its repr says all."""
         match value:
-            case Dispatcher():
+            case _ if is_jitted(value):
                 return [value.py_func, value.targetoptions, value.locals]
             case FunctionType() if self.is_ours(value):
                 cells = [cell.cell_contents for cell in value.__closure__ or ()]
@@ -123,9 +146,11 @@ class _Walk:
                 return [repr(value), value.__bases__, members]
             case ModuleType():
                 return [value.__name__]
-            case types.NamedTuple() | types.NamedUniTuple() | types.Tuple() | types.UniTuple():
+            case types.Tuple() | types.UniTuple():
+                return [value.types]
+            case types.NamedTuple() | types.NamedUniTuple():
                 # The type of an argument, whose repr omits the names of its fields.
-                return [getattr(value, "instance_class", None), value.types]
+                return [value.instance_class, value.types]
             case types.Type():  # its other attributes differ from process to process
                 return [str(value)]
             case np.ndarray():
@@ -145,6 +170,8 @@ class _Walk:
             return [value.__wrapped__]
         if self.is_ours(type(value)):
             return [type(value), value.__getstate__()]
+        if callable(value) and not isinstance(value, type) and comes_from(value, "numba"):
+            raise LookupError(f"{value!r} may hide code of ours")
         return None
 
     def _globals(self, function: FunctionType) -> list[tuple[str, Any]]:

@@ -3,16 +3,19 @@
 import ast
 import importlib
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import FunctionType
 
 import numba
 import pytest
 
 import replica_tn
+from replica_tn.support import compiling
 from replica_tn.support.compiling import compiled, fingerprint
 
 PACKAGE = Path(replica_tn.__file__).parent
@@ -79,7 +82,7 @@ def run_toy(tmp_path, monkeypatch):
         (tmp_path / "toy" / f"{name}.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    registry = numba.core.typing.templates.builtin_registry
+    registry, find = numba.core.typing.templates.builtin_registry, compiling._overloads
 
     def forget():
         for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
@@ -90,10 +93,8 @@ def run_toy(tmp_path, monkeypatch):
         with monkeypatch.context() as patch:  # hide the overloads of earlier imports
             known = len(registry.functions)
             kernel = importlib.import_module("toy.kernel")
-            new = {"functions": registry.functions[known:], "attributes": []}
-            patch.setattr(
-                "replica_tn.support.compiling.builtin_registry", type("Registry", (), new)
-            )
+            new = [getattr(entry, "_overload_func", None) for entry in registry.functions[known:]]
+            patch.setattr(compiling, "_overloads", lambda: [f for f in find() if f in new])
             value = kernel.total(kernel.tables.Pair(0, 7))
         return value, bool(kernel.total.stats.cache_hits)
 
@@ -135,6 +136,34 @@ def test_an_install_that_cannot_be_written_caches_elsewhere_or_not_at_all(
 
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
     assert run_toy() == (11111, False)
+
+
+def named_by_code(self, function, original=numba.core.caching.CacheImpl.__init__):
+    original(self, function)
+    self._filename_base = function.__code__.co_name
+
+
+@pytest.mark.parametrize(
+    ("private", "changed"),
+    [
+        ("numba.core.caching.FunctionCache", None),
+        ("numba.core.caching.Cache.load_overload", lambda self: None),
+        ("numba.core.caching.Cache.save_overload", lambda self: None),
+        ("numba.core.caching.CacheImpl.__init__", named_by_code),
+        ("numba.core.typing.templates.builtin_registry", numba.core.typing.templates.Registry()),
+    ],
+)
+def test_a_numba_with_other_private_parts_compiles_afresh(private, changed, tmp_path, monkeypatch):
+    (source := tmp_path / "kernel.py").write_text("def value(): return CONSTANT")
+
+    def run(constant):
+        function = runpy.run_path(str(source), {"CONSTANT": constant}, __name__)["value"]
+        kernel = compiled()(FunctionType(function.__code__, globals() | {"CONSTANT": constant}))
+        return kernel(), bool(kernel.stats.cache_hits)
+
+    assert [run(1), run(1)] == [(1, False), (1, True)]
+    monkeypatch.setattr(private, changed)
+    assert [run(2), run(3), run(3)] == [(2, False), (3, False), (3, False)]
 
 
 def test_a_broken_product_shows_in_a_copy_of_the_package_with_a_warm_cache(tmp_path):
