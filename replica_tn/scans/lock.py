@@ -14,6 +14,8 @@ from pathlib import Path
 
 from filelock import SoftFileLease, Timeout
 
+from replica_tn.support.signals import tidy_on_sigterm
+
 LEASE_SECONDS = 30.0
 """A holder on another host that is silent for so long counts as dead. Every release must use
 the same value, since filelock refuses contenders that disagree."""
@@ -29,11 +31,12 @@ def locked(path: Path) -> Iterator[Callable[[], bool]]:
     target = path.resolve()
     marker = target.with_name(f".{target.name[:40]}.lock")  # the full name may leave no room
     lease = SoftFileLease(marker, lease_duration=LEASE_SECONDS)
-    _acquire(lease, marker, path)
-    try:
-        yield lambda: (owner := lease.owner) is not None and owner.token == lease.token
-    finally:
-        lease.release()
+    with tidy_on_sigterm():
+        try:
+            _acquire(lease, marker, path)
+            yield lambda: (owner := lease.owner) is not None and owner.token == lease.token
+        finally:
+            lease.release()
 
 
 def _acquire(lease: SoftFileLease, marker: Path, path: Path) -> None:

@@ -16,7 +16,7 @@ from replica_tn.scans.csv_file import extend_csv
 from replica_tn.scans.encoding import decode
 from replica_tn.scans.json_file import extend_json
 from replica_tn.scans.lock import locked
-from replica_tn.support.atomic import atomic_write, check_writable
+from replica_tn.support.atomic import atomic_write, check_writable, remove_drafts
 
 _EXTEND = {".csv": extend_csv, ".json": extend_json}
 _ATTEMPTS = 5
@@ -48,6 +48,8 @@ def add_rows(path: Path, new: list[Row]) -> list[Row]:
     """Save the rows that the file lacks, and return all that it holds."""
     for _ in range(_ATTEMPTS):
         with suppress(_OvertakenError), locked(path) as is_ours:
+            if not new:  # a scan begins. Nobody saves without the lock, so any draft is dead
+                remove_drafts(path, all_are_dead=True)
             before = _content(path)
             rows, after = _extended(path, before, new)
             if after != before and (new or not before):
