@@ -12,8 +12,8 @@ from replica_tn.errors import checked_int
 from replica_tn.readers.objects import read_chain
 from replica_tn.sources.mixed import MixedState, mixed_source
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.covariance import antiflatness, covariance, spectrum_of
-from replica_tn.states.rotated import RotatedState
+from replica_tn.states.covariance import antiflatness, covariance, second_weight, spectrum_of
+from replica_tn.states.rotated import RotatedState, unrotated
 
 
 def covariance_matrix(psi: object) -> NDArray[np.float64]:
@@ -34,7 +34,12 @@ def faf(psi: object, order: int = 1) -> float:
     For a `MixedState` it grows with the temperature too, and is not zero for a Gaussian one.
     """
     order = checked_int("order", order, 1)
-    return antiflatness(covariance_matrix(psi), order)
+    if order > 1 or isinstance(psi, MixedState):
+        return antiflatness(covariance_matrix(psi), order)
+    if isinstance(psi, CanonicalMPS):
+        return max(0.0, psi.n_qubits - second_weight(psi))
+    tensors = read_chain(unrotated(psi)).tensors
+    return max(0.0, len(tensors) - second_weight(tensors))
 
 
 def covariance_spectrum(psi: object) -> NDArray[np.float64]:

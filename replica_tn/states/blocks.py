@@ -61,6 +61,11 @@ def bond_dims(sites: Sequence[Site]) -> list[dict[int, int]]:
     return dims
 
 
+def chain_bytes(sites: Sequence[Site]) -> int:
+    """The memory of one copy, with Python's own share, which counts where blocks are small."""
+    return sum(600 + sum(400 + block.matrix.nbytes for block in site) for site in sites)
+
+
 def dense_tensors(sites: Sequence[Site]) -> list[Array]:
     """Tensors [left, physical, right], with exact zeros outside the blocks."""
     tensors = []

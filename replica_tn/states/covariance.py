@@ -9,7 +9,7 @@ Each has only the blocks that the charge of its site allows.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,7 +18,15 @@ from numpy.typing import NDArray
 
 from replica_tn.numerics.paulis import IDENTITY, LOWER, Z
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Environment, Site, Transfer, bond_dims, mirrored, overlaps
+from replica_tn.states.blocks import (
+    Environment,
+    Site,
+    Transfer,
+    bond_dims,
+    chain_bytes,
+    mirrored,
+    overlaps,
+)
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
 from replica_tn.states.charges import Symmetry, blocks_pay, find_blocks
 from replica_tn.states.isometries import left_isometries
@@ -27,6 +35,8 @@ from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
 
 _BATCH_BYTES = 2**19  # environments that cross a site together, so that they stay in cache
+_COLUMNS = 32  # strings of the right half that are joined to all of the left at a time
+_COPIES = 4  # of the state, which its gauge, environments and strings add up to
 _MOST_GROWTH = 1e3  # by how much the terms on a site may exceed the norm that they add up to
 _SEARCH_QUBITS = 50  # on fewer, dense strings cost less than the canonical form
 _SEARCH_COST = 3000, 12  # what a search must save, in blocks: at least, and on each site
@@ -41,48 +51,91 @@ class _Strings(NamedTuple):
     stack: Environment
 
 
+_Prepared = tuple[Sequence[Site], Symmetry, list[Environment], list[Environment]]
+"""A normalised state, with its environments from the left and from the right."""
+
+_Put = Callable[[Array, Array, Array], object]
+"""Takes sites i, sites j ≥ i, and the entries [i, j, μ − 2i, ν − 2j] of M above its diagonal."""
+
+
 def covariance_bytes(sites: Sequence[Site]) -> int:
-    """The memory that `covariance` needs."""
-    largest = max(sum(block.matrix.nbytes for block in site) for site in sites)
-    return 200 * len(sites) ** 2 + 4 * len(sites) * largest
+    """The memory that `covariance` and its spectrum need."""
+    return matrix_bytes(len(sites)) + _COPIES * chain_bytes(sites)
 
 
-def covariance(state: Sequence[Array] | CanonicalMPS) -> NDArray[np.float64]:
-    """M, for a canonical form, or for tensors [left, physical, right] of any gauge and norm."""
-    if not isinstance(state, CanonicalMPS):
-        return _from_blocks(*find_blocks(state))
-    if blocks_pay(pairwise(map(sum, state.sectors)), sum(map(len, state.sites))):
-        return _from_blocks(state.sites, state.symmetry)
-    return covariance(state.tensors)
+def matrix_bytes(n_modes: int) -> int:
+    """M, and the copy and the work space that its spectrum takes."""
+    return 64 * n_modes**2 + 4000 * n_modes
+
+
+def covariance(state: Sequence[Array] | CanonicalMPS, stride: int = 1) -> NDArray[np.float64]:
+    """M, for a canonical form, or for tensors [left, physical, right] of any gauge and norm.
+
+    In a purification only every ``stride``-th qubit is a mode, and has a Jordan-Wigner string.
+    """
+    n = (state.n_qubits if isinstance(state, CanonicalMPS) else len(state)) // stride
+    advice = "That depends on the number of qubits alone."
+    advice += " rt.faf(psi) of an MPS needs no matrix." * (stride == 1)
+    require_memory(matrix_bytes(n), "the covariance matrix, with its spectrum,", advice)
+    matrix = np.zeros((2 * n, 2 * n))
+    by_modes = matrix.reshape(n, 2, n, 2).swapaxes(1, 2)
+
+    def put(rows: Array, columns: Array, entries: Array) -> None:
+        by_modes[np.ix_(rows // stride, columns // stride)] = entries
+        by_modes[np.ix_(columns // stride, rows // stride)] -= entries.transpose(1, 0, 3, 2)
+
+    _find_entries(state, put, stride)
+    return matrix
 
 
 def purified_covariance(state: CanonicalMPS) -> NDArray[np.float64]:
-    """M of the even qubits. The odd ones are ancillas, and carry no Jordan-Wigner string."""
-    require_memory(covariance_bytes(state.sites), "the covariance matrix", "Compress the state.")
-    return _from_environments(state.sites, state.symmetry, *_both_ends(state), stride=2)
+    """M of the even qubits."""
+    return covariance(state, stride=2)
 
 
-def _both_ends(state: CanonicalMPS) -> tuple[list[Environment], list[Environment]]:
-    from_right = mirrored(state.sites)
-    return overlaps(state.sites, state.sites), overlaps(from_right, from_right)
+def second_weight(state: Sequence[Array] | CanonicalMPS) -> float:
+    """w_2 = Σ_μ<ν M_μν², in memory that grows only as N."""
+    sums: list[float] = []
+    _find_entries(state, lambda _, __, entries: sums.append(np.sum(entries**2)))
+    return math.fsum(sums)
 
 
-def _from_blocks(sites: Sequence[Site], symmetry: Symmetry) -> NDArray[np.float64]:
-    require_memory(covariance_bytes(sites), "the covariance matrix", "Compress the state first.")
+def _find_entries(state: Sequence[Array] | CanonicalMPS, put: _Put, stride: int = 1) -> None:
+    sites: Sequence[Site]
+    if not isinstance(state, CanonicalMPS):
+        sites, symmetry = find_blocks(state)
+    elif all(len(bond) == 1 for bond in state.spectra) or blocks_pay(
+        pairwise(map(sum, state.sectors)), sum(map(len, state.sites))
+    ):
+        sites, symmetry = state.sites, state.symmetry
+    else:
+        sites, symmetry = find_blocks(state.tensors)
+    advice = "That is a few copies of the state, so a lower bond dimension helps."
+    require_memory(_COPIES * chain_bytes(sites), "finding the two-point correlators", advice)
+    prepare = _as_it_is if isinstance(state, CanonicalMPS) else _in_a_good_gauge
+    _from_environments(*prepare(sites, symmetry), put, stride)
+
+
+def _as_it_is(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
+    from_right = mirrored(sites)
+    return sites, symmetry, overlaps(sites, sites), overlaps(from_right, from_right)
+
+
+def _in_a_good_gauge(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
     sites = [
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
     ]
     # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
     if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
-        return _from_environments(sites, symmetry, *plain)
+        return sites, symmetry, *plain
     sites, _ = left_isometries(sites)
     rights = overlaps(mirrored(sites), mirrored(sites))
     if not symmetry.n_charges and _is_worth_a_search(sites, rights):
         state = canonical_form(sites, symmetry)
-        return _from_environments(state.sites, state.symmetry, *_both_ends(state))
+        return _as_it_is(state.sites, state.symmetry)
     lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-    return _from_environments(sites, symmetry, lefts, rights)
+    return sites, symmetry, lefts, rights
 
 
 def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> bool:
@@ -112,41 +165,32 @@ def _from_environments(
     symmetry: Symmetry,
     lefts: Sequence[Environment],
     rights: Sequence[Environment],
+    put: _Put,
     stride: int = 1,
-) -> NDArray[np.float64]:
-    """``lefts[j]`` and ``rights[j]`` are the normalised state's environments of j sites.
-
-    Only every ``stride``-th qubit is a mode.
-    """
+) -> None:
+    """``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
     n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
     codes = [None if j % stride else code for j, code in enumerate(symmetry.codes)]
+
+    def put_mirrored(rows: Array, columns: Array, entries: Array) -> None:
+        """Seen from the right, i and j swap their roles, and so do X and Y."""
+        signs = 2 * np.eye(2)[::-1] - 1
+        put(n - 1 - columns, n - 1 - rows, entries.transpose(1, 0, 3, 2)[..., ::-1, ::-1] * signs)
+
     sweeps = (
-        _half(sites[:cut], codes, lefts, rights[::-1]),
-        _half(from_right[: n - cut], codes[::-1], rights, lefts[::-1]),
+        _half(sites[:cut], codes, lefts, rights[::-1], put),
+        _half(from_right[: n - cut], codes[::-1], rights, lefts[::-1], put_mirrored),
     )
     halves = [next(sweep) for sweep in sweeps]
     with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
         for site in range(n - cut):  # one site at a time, so that Ctrl-C is heard
             halves = list(pool.map(next, sweeps, halves))
             bar.update(2 * site + 1)
-    (left_pairs, left_z, left_open), (right_pairs, right_z, right_open) = halves
-
-    pairs = np.zeros((2, n, n), complex)  # [a_j or a†_j, i, j] for i < j
-    pairs[:, :cut, :cut] = left_pairs
-    # Seen from the right, the roles of i and j are swapped.
-    pairs[:, cut:, cut:] = right_pairs.transpose(0, 2, 1)[:, ::-1, ::-1]
-    pairs[1, cut:, cut:] = pairs[1, cut:, cut:].conj()
-    for ends in right_open:
-        _close(left_open, ends.stack, pairs, [n - 1 - start for start in ends.starts])
-
-    with_x, with_y = pairs[0] + pairs[1], 1j * (pairs[0] - pairs[1])
-    upper = np.zeros((n, 2, n, 2))
-    for column, values in enumerate((with_x, with_y)):
-        # −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i.
-        upper[:, 0, :, column], upper[:, 1, :, column] = 2 * values.imag, 2 * values.real
-    upper[np.arange(n), 0, np.arange(n), 1] = left_z + right_z[::-1]
-    matrix = upper[::stride, :, ::stride].reshape(2 * n // stride, -1)
-    return matrix - matrix.T
+    for _, starts, stack in halves[1]:
+        for first in range(0, len(starts), _COLUMNS):
+            some = slice(first, first + _COLUMNS)
+            ends = {key: part[some] for key, part in stack.items()}
+            _close(halves[0], ends, n - 1 - np.array(starts[some]), put)
 
 
 def _environments_in_a_good_gauge(
@@ -175,7 +219,7 @@ def spectrum_of(matrix: Array) -> NDArray[np.float64]:
 def antiflatness(matrix: Array, order: int = 1) -> float:
     """N − Tr[(MᵀM)^k] / 2, for k = ``order``."""
     if order == 1:
-        total = np.sum(matrix**2)
+        total = np.einsum("ij,ij->i", matrix, matrix).sum()
     else:
         total = np.sum(np.minimum(np.linalg.svd(matrix, compute_uv=False), 1) ** (2 * order))
     return max(0.0, float(len(matrix) - total) / 2)
@@ -186,31 +230,29 @@ def _half(
     codes: Sequence[int | None],
     behind: Sequence[Environment],
     ahead: Sequence[Environment],
-) -> Iterator[tuple[Array, list[float], list[_Strings]]]:
-    """After each site: the pairs so far, their ⟨Z⟩, and the strings a_i Z…Z that run on.
+    put: _Put,
+) -> Iterator[list[_Strings]]:
+    """Put the entries within one half. After each site, yield the strings a_i Z…Z that run on.
 
     ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j. An ancilla
     has the code None.
     """
-    pairs = np.zeros((2, len(sites), len(sites)), complex)
-    magnetisation: list[float] = []
     strings: list[_Strings] = []
-    yield pairs, magnetisation, strings
+    yield strings
     for j, site in enumerate(sites):
         (mirror,) = mirrored([site])
         across, back = Transfer(site, site), Transfer(mirror, mirror)
-        z, code = across(behind[j], Z), codes[j]
-        magnetisation.append(
-            sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
-        )
-        if code is not None:
-            _close(strings, _stacked(back(ahead[j + 1], LOWER)), pairs, [j])
+        if (code := codes[j]) is not None:
+            z, here = across(behind[j], Z), np.array([j])
+            mean = sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
+            put(here, here, np.array([[[[0, mean], [0, 0]]]]))
+            _close(strings, _stacked(back(ahead[j + 1], LOWER)), here, put)
         string = IDENTITY if code is None else Z
         for position, batch in enumerate(strings):
             strings[position] = batch._replace(stack=across(batch.stack, string))
         if code is not None:
             _add(strings, _Strings(code, [j], _stacked(across(behind[j], LOWER))))
-        yield pairs, magnetisation, strings
+        yield strings
 
 
 def _stacked(environment: Environment) -> Environment:
@@ -230,15 +272,19 @@ def _add(strings: list[_Strings], new: _Strings) -> None:
     strings.append(new)
 
 
-def _close(
-    strings: Sequence[_Strings], ends: Environment, pairs: Array, columns: list[int]
-) -> None:
-    """Fill pairs[a or a†, start, column] from a stack of environments of a, and its adjoint."""
+def _close(strings: Sequence[_Strings], ends: Environment, columns: Array, put: _Put) -> None:
+    """End the strings with a stack of environments of a_j, and with its adjoint."""
     adjoints = {(q, p): part.conj().swapaxes(1, 2).copy() for (p, q), part in ends.items()}
-    for values, closing in zip(pairs, (ends, adjoints), strict=True):
-        for _, starts, stack in strings:
-            values[np.ix_(starts, columns)] = sum(
+    rows = np.array([start for batch in strings for start in batch.starts], int)
+    pairs, first = np.zeros((2, len(rows), len(columns)), complex), 0
+    for _, starts, stack in strings:
+        for values, closing in zip(pairs, (ends, adjoints), strict=True):
+            values[first : first + len(starts)] = sum(
                 stack[key].reshape(len(starts), -1) @ part.reshape(len(columns), -1).T
                 for key, part in closing.items()
                 if key in stack
             )
+        first += len(starts)
+    ending = 2 * np.stack([pairs[0] + pairs[1], 1j * (pairs[0] - pairs[1])], -1)  # in X_j, in Y_j
+    # −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i.
+    put(rows, columns, np.stack([ending.imag, ending.real], -2))
