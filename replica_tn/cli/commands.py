@@ -19,7 +19,7 @@ import replica_tn as rt
 from replica_tn.api.limits import infinite_twirl
 from replica_tn.api.storing import load_with_header, save_with
 from replica_tn.cli import reports
-from replica_tn.cli.conflicts import refuse_beside, refuse_overwriting
+from replica_tn.cli.conflicts import refuse_beside, refuse_overwriting, warn_beside
 from replica_tn.cli.disentangling import disentangling_report
 from replica_tn.cli.gates import doping
 from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, read_state, read_whole
@@ -47,6 +47,8 @@ def run(arguments: Namespace) -> None:
         refuse_beside(arguments, "--gate", "plan", "faf_only", "shots", "copies")
     elif getattr(arguments, "times", None) is not None:
         raise ValueError("--times needs --gate")
+    if getattr(arguments, "plan", False):
+        warn_beside(arguments, "--plan", "reference", "scheduler")
     refuse_overwriting(arguments)
     # Nothing that a library prints may mix with the JSON.
     with redirect_stdout(sys.stderr):
@@ -104,6 +106,7 @@ def twirl(arguments: Namespace) -> Report:
         raise ValueError("--seed needs --shots: the exact twirl draws nothing")
     if arguments.faf_only:
         refuse_beside(arguments, "--faf-only", *exact_only)
+        warn_beside(arguments, "--faf-only", "scheduler")
     elif arguments.faf_order:
         raise ValueError("--faf-order needs --faf-only")
     kinds: tuple[When, When] = ("always", "never") if arguments.infinite else ("named", "named")
@@ -194,6 +197,7 @@ def orders(arguments: Namespace) -> Report:
         source: object = finite_state(arguments, read_state(arguments, mixed="named"))
     elif arguments.qubits and arguments.bond_dim:
         refuse_beside(arguments, "--qubits", *ELECTRON_FLAGS)
+        warn_beside(arguments, "--qubits", "name", "layout", "auto_fermion", "max_bytes")
         source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     else:
         raise ValueError("give a FILE, or --qubits and --bond-dim for the ensemble")

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+from replica_tn.errors import warn
 
 _DEFAULTS = {"method": "auto", "copies": 2}
 
@@ -22,7 +25,18 @@ def refuse_overwriting(arguments: Namespace) -> None:
 
 def refuse_beside(arguments: Namespace, given: str, *names: str) -> None:
     """An option that would be ignored is a mistake."""
+    for flag in _given(arguments, names):
+        raise ValueError(f"{given} cannot be combined with {flag}")
+
+
+def warn_beside(arguments: Namespace, given: str, *names: str) -> None:
+    """`refuse_beside`, for what a script may already combine."""
+    for flag in _given(arguments, names):
+        warn(f"{flag} has no effect with {given}")
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> Iterator[str]:
     for name in names:
         value = getattr(arguments, name, None)
         if value is not None and value is not False and value != _DEFAULTS.get(name):
-            raise ValueError(f"{given} cannot be combined with --{name.replace('_', '-')}")
+            yield f"--{name.replace('_', '-')}"
