@@ -16,7 +16,7 @@ from replica_tn.engines.base import Engine, Output, Plan, Request, require
 from replica_tn.engines.ladder import Ladder, climb
 from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
 from replica_tn.engines.rungs import Rungs
-from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive
+from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive, warn
 from replica_tn.results.mixed import MixedTwirl, warn_of_negative_sectors
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
@@ -28,6 +28,7 @@ from replica_tn.states.covariance import spectrum_of
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import memory_budget
 from replica_tn.support.parallel import checked_executor
+from replica_tn.support.progress import one_bar
 
 METHODS = ("auto", "sweep", "network")
 
@@ -106,6 +107,7 @@ def twirl(
             The default is 80% of the free memory.
         progress: show a bar. By default, long runs on a terminal do.
         executor: a ``concurrent.futures`` executor or a Dask client, for the network's slices.
+            Any other method warns that it does not use it.
 
     Returns:
         a `Twirl` for two copies, which for a mixed state is a `MixedTwirl`. A `ThreeCopyTwirl` for
@@ -119,27 +121,38 @@ def twirl(
         source, method, optimize, max_degree, max_bond, tolerance, copies, memory_limit
     )
     if rungs:
+        _warn_if_idle(executor, rungs.first().job.plan)
         method, weights, bound, ladder = climb(rungs, progress, executor)
         request = replace(request, fidelity=ladder.rungs[-1].fidelity)
-        return _two_copies(original, request, method, weights, bound, ladder)
+        return _two_copies(original, request, progress, method, weights, bound, ladder)
 
     def run(engines: Sequence[Engine[Output]]) -> tuple[str, Output]:
         job = cheapest(engines, request)
         if not job.is_lazy:
             require(advised(job.plan, request, engines, copies))
+        _warn_if_idle(executor, job.plan)
         return job.plan.method, job.run(progress, executor)
 
     bound = math.sqrt(1 - request.fidelity**copies)
     if copies == 2:
-        return _two_copies(original, request, *run(TWO_COPIES), bound)
+        return _two_copies(original, request, progress, *run(TWO_COPIES), bound)
     method, (total, parts) = run(THREE_COPIES)
     about = original.reference, request.fidelity, bound
     return ThreeCopyTwirl(original.n_qubits, method, total, *about, parts, original.origin())
 
 
+def _warn_if_idle(executor: Any, plan: Plan) -> None:
+    if executor is not None and plan.method != "network":
+        warn(
+            f"executor (--scheduler) is not used: the {plan.method} runs in this process. Only "
+            "method='network' (--method network) hands out its work, and is often much slower."
+        )
+
+
 def _two_copies(
     original: Source,
     request: Request,
+    progress: bool | None,
     method: str,
     weights: Weights,
     bound: float,
@@ -151,7 +164,9 @@ def _two_copies(
         return Twirl(n, method, degree, weights, *about)
     if isinstance(original, DensitySource) and degree == 2 * n:  # a purification is positive
         warn_of_negative_sectors(weights)
-    gaussian = gaussian_weights(spectrum_of(request.source.covariance), degree)
+    with one_bar("covariance", progress):
+        spectrum = spectrum_of(request.source.covariance)
+    gaussian = gaussian_weights(spectrum, degree)
     return MixedTwirl(n, method, degree, weights, *about, _gaussian_weights=gaussian)
 
 
@@ -215,8 +230,11 @@ def _request(
             return read, request, rungs
     if max_bond is None:
         return read, request, None
-    smaller, fidelity = mps_source(read, budget).truncated(max_bond)
-    return read, replace(request, source=smaller, fidelity=fidelity), None
+    whole = mps_source(read, budget)
+    request = replace(request, source=whole)
+    if max_bond < whole.bond_dim:
+        request = request.compressed(*whole.truncated(max_bond))
+    return read, request, None
 
 
 def _checked_tolerance(tolerance: object, copies: int) -> float:

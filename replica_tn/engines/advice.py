@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from replica_tn.engines.base import Engine, Plan, Request
 from replica_tn.engines.planner import cheapest
 from replica_tn.engines.rungs import Rungs
@@ -94,20 +96,26 @@ def _tolerance(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan,
 def _lower_bond(
     request: Request, source: MPSSource, planner: Planner
 ) -> Iterator[tuple[str, Plan, str]]:
-    """Searched on the shapes alone, and then checked on the truncated state itself."""
+    """Searched on the shapes alone. A cut may share a bond among its sectors in another way."""
+    state = source.state
 
     def price(bond: int) -> Plan:
-        blank = blank_truncation(source.state, source.limits(bond))
-        return planner(replace(request, source=replace(source, state=blank)))
+        blank = replace(source, state=blank_truncation(state, source.limits(bond)))
+        return planner(request.compressed(blank, 1.0))
 
-    bond, _ = _largest(price, 1, source.bond_dim - 1)
-    while bond:
-        smaller, fidelity = source.truncated(bond)
-        if (plan := planner(replace(request, source=smaller))).fits:
-            effect = f", and loses a fidelity of {1 - fidelity * request.fidelity:.1e}"
-            yield f"max_bond={bond} (--max-bond {bond})", plan, effect
-            return
-        bond -= 1
+    bond, plan = _largest(price, 1, source.bond_dim - 1)
+    if any(len(sectors) > 1 for sectors in state.spectra):
+        while bond and not (plan := planner(request.compressed(*source.truncated(bond)))).fits:
+            bond -= 1
+    if bond and plan:
+        cuts = zip(state.schmidt_values, source.limits(bond), strict=True)
+        lost = 1 - request.fidelity + sum(np.sum(np.sort(v)[:-kept] ** 2) for v, kept in cuts)
+        effect = f", and loses a fidelity of at most {lost:.1e}"
+        yield (
+            f"max_bond={bond} (--max-bond {bond})",
+            plan,
+            effect if lost < 1 else ", but may lose all the fidelity",
+        )
 
 
 def _lower_degree(request: Request, planner: Planner) -> Iterator[tuple[str, Plan, str]]:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 from replica_tn.errors import TooLargeError
 from replica_tn.sources.base import Source
 from replica_tn.sources.mps import MPSSource, mps_source
+from replica_tn.states.blocks import chain_bytes
+from replica_tn.states.covariance import matrix_bytes
 from replica_tn.support.memory import format_bytes, format_count, require_memory
 from replica_tn.support.tables import as_html
 
@@ -16,13 +18,17 @@ MAX_FLOPS = 10**18
 """Years on a workstation. A job beyond this is refused like one that does not fit."""
 
 _CONVERSION_BYTES = 2**27  # what "auto" may spend on trying a network as an MPS
+_WORKING_COPIES = 5  # of an MPS, to bring it to canonical form, compress it, or find its FAF
 
 Output = TypeVar("Output", covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The checked arguments of `twirl`, with the source read and, if asked for, compressed."""
+    """The checked arguments of `twirl`, with the source read and, if asked for, compressed.
+
+    ``kept`` is the bytes of other states that stay in memory, and ``least`` the peak on the way.
+    """
 
     source: Source
     method: str
@@ -30,17 +36,46 @@ class Request:
     max_degree: int
     budget: int
     fidelity: float = 1.0
+    kept: int = 0
+    least: int = 0
+
+    @property
+    def work_budget(self) -> int:
+        """What is left of the budget for an engine's own arrays."""
+        return self.budget - self._held
+
+    def compressed(self, source: Source, fidelity: float, beside: int = 0) -> Request:
+        """For a compression of the source, which stays in memory with ``beside`` more bytes."""
+        kept = self.kept + _state_bytes(self.source) + beside
+        return replace(self, source=source, fidelity=fidelity, kept=kept, least=self._least)
 
     def as_mps(self) -> MPSSource:
         """The source as an open MPS. Where that is only one way of several, it must be cheap."""
         limit = min(self.budget, _CONVERSION_BYTES) if self.method == "auto" else self.budget
         return mps_source(self.source, limit)
 
-    def plan(self, method: str, flops: int, peak_memory: int, n_slices: int = 1) -> Plan:
-        """An engine's price for this request."""
-        return Plan(
-            str(self.source), method, flops, peak_memory, self.budget, n_slices, self.fidelity
-        )
+    def plan(self, method: str, flops: int, work_bytes: int, n_slices: int = 1) -> Plan:
+        """An engine's price for this request, with the memory that the twirl needs around it."""
+        peak = max(self._least, self._held + work_bytes)
+        return Plan(str(self.source), method, flops, peak, self.budget, n_slices, self.fidelity)
+
+    @property
+    def _held(self) -> int:
+        return self.kept + _state_bytes(self.source) + _covariance_bytes(self.source) // 2
+
+    @property
+    def _least(self) -> int:
+        own = _WORKING_COPIES * _state_bytes(self.source) + _covariance_bytes(self.source)
+        return max(self.least, own)
+
+
+def _state_bytes(source: Source) -> int:
+    return chain_bytes(source.state.sites) if isinstance(source, MPSSource) else 0
+
+
+def _covariance_bytes(source: Source) -> int:
+    """A mixed twirl comes with that of the Gaussian state of the same covariance."""
+    return 0 if source.is_pure else matrix_bytes(source.n_qubits)
 
 
 @dataclass(frozen=True, eq=False)

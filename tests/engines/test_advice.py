@@ -95,3 +95,14 @@ def test_the_flags_work_as_written(tmp_path, capsys):
         in_place = flag[0] in ("--faf-only", "--shots")
         assert main([*command[: 2 if in_place else 4], *flag, "--json"]) == 0
         assert np.isfinite(json.loads(capsys.readouterr().out)["faf"])
+
+
+@pytest.mark.parametrize("parity", [False, True])
+def test_the_offered_bond_loses_no_more_than_it_says(parity):
+    arrays = decaying_arrays(12, 16, 2.5, real=True, parity=parity)
+    limit = rt.plan(arrays, max_bond=12).peak_memory
+    found, message = offers(arrays, memory_limit=limit)
+    stated = float(re.search(r"fidelity of at most (\S+)\.", message)[1])
+    plan = rt.plan(arrays, memory_limit=limit, max_bond=found["max_bond"])
+    assert plan.fits
+    assert stated / 3 < 1 - plan.fidelity < 1.05 * stated  # it is printed to two digits

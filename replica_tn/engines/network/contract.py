@@ -95,7 +95,7 @@ class Network(Protocol):
 def priced(request: Request, network: Network) -> tuple[Plan, ctg.ContractionTree]:
     """The order that was asked for, or the default, sliced to the budget, with its price."""
     shape, inputs = network.shape(), network.input_bytes()
-    tree = choose_tree(shape, request.optimize, request.budget - inputs)
+    tree = choose_tree(shape, request.optimize, request.work_budget - inputs)
     memory = shape.peak_memory(tree) + inputs
     return request.plan("network", shape.flops(tree), memory, tree.nslices), tree
 

@@ -75,8 +75,9 @@ class WeightNetwork:
         return Shape.of(nodes, (COUNTER,), self.layer)
 
     def input_bytes(self) -> int:
-        """The memory of the tensors themselves."""
-        return table_bytes(self.high) + sum(node.array.nbytes for node in self.layer.nodes)
+        """The tensors themselves, a transposed copy of the table, and cotengra's records."""
+        own = sum(node.array.nbytes for node in self.layer.nodes)
+        return 2 * table_bytes(self.high) + own + 25_000 * self.layer.n_qubits
 
     def arrays(self, tilt: float = 0.0) -> list[Array]:
         """Its tensors, with degree n weighted by 2^(tilt · n)."""

@@ -17,7 +17,8 @@ def _takes(request: Request) -> bool:
 
 def _price(request: Request) -> Job[Weights]:
     source = request.as_mps()
-    sweep = Sweep.plan(source.state, request.max_degree, request.budget, source.stride)
+    request = replace(request, source=source)
+    sweep = Sweep.plan(source.state, request.max_degree, request.work_budget, source.stride)
 
     def run(progress: bool | None, _: object) -> Weights:
         raw, terms = sweep.run(progress)
@@ -25,7 +26,7 @@ def _price(request: Request) -> Job[Weights]:
             terms += contraction_terms(source, raw, lambda: sweep.run(progress, JITTER)[0])
         return float_weights(source, raw, terms, source.last_weight)
 
-    return Job(replace(request, source=source).plan("sweep", sweep.flops, sweep.peak_memory), run)
+    return Job(request.plan("sweep", sweep.flops, sweep.peak_memory), run)
 
 
 ENGINE = Engine(_takes, _price)
