@@ -110,7 +110,7 @@ def _lower_bond(
     if bond and plan:
         cuts = zip(state.schmidt_values, source.limits(bond), strict=True)
         lost = 1 - request.fidelity + sum(np.sum(np.sort(v)[:-kept] ** 2) for v, kept in cuts)
-        effect = f", and loses a fidelity of at most {lost:.1e}"
+        effect = f", and loses a fidelity of up to about {lost:.1e}"
         yield (
             f"max_bond={bond} (--max-bond {bond})",
             plan,

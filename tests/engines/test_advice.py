@@ -102,7 +102,7 @@ def test_the_offered_bond_loses_no_more_than_it_says(parity):
     arrays = decaying_arrays(12, 16, 2.5, real=True, parity=parity)
     limit = rt.plan(arrays, max_bond=12).peak_memory
     found, message = offers(arrays, memory_limit=limit)
-    stated = float(re.search(r"fidelity of at most (\S+)\.", message)[1])
+    stated = float(re.search(r"fidelity of up to about (\S+)\.", message)[1])
     plan = rt.plan(arrays, memory_limit=limit, max_bond=found["max_bond"])
     assert plan.fits
     assert stated / 3 < 1 - plan.fidelity < 1.05 * stated  # it is printed to two digits

@@ -103,5 +103,6 @@ def priced(request: Request, network: Network) -> tuple[Plan, ctg.ContractionTre
 def layer_of(request: Request, copies: int) -> InputLayer:
     """The source's layer, unless the mere list of its tensors would not fit."""
     source = request.source
-    require_memory(source.n_qubits * 10**5, f"the network of {source}", "Use the default method.")
+    advice = "Take fewer qubits." if request.method == "auto" else "Leave out method and optimize."
+    require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
     return source.layer(copies)
