@@ -95,7 +95,7 @@ class Network(Protocol):
 def priced(request: Request, network: Network) -> tuple[Plan, ctg.ContractionTree]:
     """The order that was asked for, or the default, sliced to the budget, with its price."""
     shape, inputs = network.shape(), network.input_bytes()
-    tree = choose_tree(shape, request.optimize, request.budget - inputs)
+    tree = choose_tree(shape, request.optimize, request.work_budget - inputs)
     memory = shape.peak_memory(tree) + inputs
     return request.plan("network", shape.flops(tree), memory, tree.nslices), tree
 
@@ -103,5 +103,6 @@ def priced(request: Request, network: Network) -> tuple[Plan, ctg.ContractionTre
 def layer_of(request: Request, copies: int) -> InputLayer:
     """The source's layer, unless the mere list of its tensors would not fit."""
     source = request.source
-    require_memory(source.n_qubits * 10**5, f"the network of {source}", "Use the default method.")
+    advice = "Take fewer qubits." if request.method == "auto" else "Leave out method and optimize."
+    require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
     return source.layer(copies)
