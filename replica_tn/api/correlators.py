@@ -13,7 +13,7 @@ from replica_tn.readers.objects import read_chain
 from replica_tn.sources.mixed import MixedState, mixed_source
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.covariance import antiflatness, covariance, second_weight, spectrum_of
-from replica_tn.states.rotated import RotatedState, unrotated
+from replica_tn.states.rotated import RotatedState, as_input, unrotated
 
 
 def covariance_matrix(psi: object) -> NDArray[np.float64]:
@@ -24,7 +24,7 @@ def covariance_matrix(psi: object) -> NDArray[np.float64]:
     if isinstance(psi, MixedState):
         return mixed_source(psi).covariance.copy()
     if isinstance(psi, RotatedState):
-        return psi.covariance_matrix()
+        return as_input(psi).covariance_matrix()
     return covariance(psi if isinstance(psi, CanonicalMPS) else read_chain(psi).tensors)
 
 

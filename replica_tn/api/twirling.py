@@ -224,16 +224,18 @@ def _request(
     if copies == 3 and n > MAX_TRIPLE_QUBITS:
         raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
     request = Request(read, method if optimize is None else "network", optimize, degree, budget)
+    beside = 0
     if tolerance is not None and (mps := _compressible(request, max_bond)):
         rungs = Rungs(request, mps, tolerance, max_bond)
         if not rungs.obstacle(rungs.first()):  # or else it is refused like any other twirl
             return read, request, rungs
+        beside = rungs.kept  # so that one plain compression cannot pass for the ladder
     if max_bond is None:
         return read, request, None
     whole = mps_source(read, budget)
     request = replace(request, source=whole)
     if max_bond < whole.bond_dim:
-        request = request.compressed(*whole.truncated(max_bond))
+        request = request.compressed(*whole.truncated(max_bond), beside)
     return read, request, None
 
 

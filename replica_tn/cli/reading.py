@@ -8,7 +8,6 @@ import replica_tn as rt
 from replica_tn.api.loading import mixed_state_in
 from replica_tn.api.storing import holds_result
 from replica_tn.cli.conflicts import refuse_beside
-from replica_tn.errors import warn
 from replica_tn.readers.ci_vectors import checked_space
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.limits import MAX_BYTES, Allowance
@@ -16,6 +15,7 @@ from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options, When
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, Mixed
+from replica_tn.states.rotated import unrotated
 
 ELECTRON_FLAGS = ("electron_basis", "orbitals", "electrons", "spinless")
 
@@ -30,7 +30,7 @@ def finite_state(arguments: Namespace, chain: Chain) -> CanonicalMPS | rt.MixedS
 def read_state(arguments: Namespace, infinite: When = "never", mixed: When = "never") -> Chain:
     """The state in the file. Of a saved GAMPS that is its MPS, which has the same twirl."""
     state = read_whole(arguments, infinite, mixed)
-    return read_chain(state.psi) if isinstance(state, rt.GAMPS) else state
+    return read_chain(unrotated(state)) if isinstance(state, rt.GAMPS) else state
 
 
 def read_whole(
@@ -52,11 +52,6 @@ def read_whole(
         saved := rt.load(arguments.file, max_bytes=limit), rt.GAMPS
     ):
         refuse_beside(arguments, "a saved GAMPS", "name", "layout", "auto_fermion", *ELECTRON_FLAGS)
-        if saved.fidelity < 1:
-            warn(
-                f"{arguments.file} approximates another state, with 1 - fidelity = "
-                f"{1 - saved.fidelity:.2e}. The results and their errors are the approximation's."
-            )
         return saved
     return load_chain(arguments.file, options)
 

@@ -26,6 +26,10 @@ Planner = Callable[[Request], Plan]
 _HEADROOM = 0.95  # the free memory may have shrunk a little by the time the advice is followed
 
 
+class _Sketch(Rungs):
+    is_sketch = True
+
+
 def advised(plan: Plan, request: Request, engines: Sequence[Engine[object]], copies: int) -> Plan:
     """The plan of ``request``. If that does not fit, it now says what would."""
     if plan.fits:
@@ -81,7 +85,7 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
 
 def _tolerance(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan, str]]:
     """1e-4, or what the rungs that fit are likely to reach."""
-    plan, error = Rungs(request, source, 1e-4).forecast()
+    plan, error = _Sketch(request, source, 1e-4).forecast()
     if not plan.fits:
         return
     digits = next((digits for digits in (4, 3, 2) if error <= 10.0**-digits), None)
@@ -89,7 +93,7 @@ def _tolerance(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan,
     if digits is None:
         digits, effect = 2, f"{effect}, though that is likely to stay above the tolerance"
     elif digits < 4:
-        plan, _ = Rungs(request, source, 10.0**-digits).forecast()
+        plan, _ = _Sketch(request, source, 10.0**-digits).forecast()
     yield f"tolerance=1e-{digits} (--tolerance 1e-{digits})", plan, effect
 
 

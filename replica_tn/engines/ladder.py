@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 from flint import arb
 
 from replica_tn.commutant.sectors import trace_distance
@@ -87,7 +86,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
 
     with one_bar("exact FAF", progress) as bar:
         if not step.is_exact:
-            w_2 = float(np.sum(rungs.source.covariance**2)) / 2
+            w_2 = rungs.source.second_weight
         try:
             while not end:
                 so_far = f", error so far {records[-1].error:.0e}" if records else ""

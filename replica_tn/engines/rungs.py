@@ -18,8 +18,14 @@ from replica_tn.engines.extrapolation import FEWEST_RUNGS, POWER
 from replica_tn.engines.planner import TWO_COPIES, cheapest
 from replica_tn.numerics.scaled import Array
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.blocks import Site
-from replica_tn.states.compression import truncate_isometries, with_near_symmetries
+from replica_tn.states.blocks import Site, chain_bytes
+from replica_tn.states.canonical import CanonicalMPS
+from replica_tn.states.compression import (
+    blank_truncation,
+    may_gain_symmetries,
+    truncate_isometries,
+    with_near_symmetries,
+)
 from replica_tn.states.cuts import Cuts
 from replica_tn.states.isometries import left_isometries
 from replica_tn.support.caching import cached_property
@@ -29,6 +35,8 @@ _STRIDE = 2  # levels from one rung to the next
 _LONGEST_STRIDE = 5  # to the rung that should be the last
 _TYPICAL_ERROR = 0.16  # in bits, times δ^POWER
 _WORTH_A_LADDER = 1e9  # flops; a smaller twirl is done before its rungs would have been cut
+_COPIES_OF_A_RUNG = 2  # its blocks, and its dense tensors and tables
+_HOPELESS = 3  # times the budget; the true shapes never save so much
 _WORTH_A_RUNG = 0.4  # of the flops of the exact twirl
 
 
@@ -47,6 +55,9 @@ class Step(NamedTuple):
 class Rungs:
     """The way to ``tolerance`` for ``source``, which is that of ``request`` as an MPS."""
 
+    is_sketch = False
+    """Whether its rungs are only to be priced, so that they need not be cut."""
+
     def __init__(
         self, request: Request, source: MPSSource, tolerance: float, max_bond: int | None = None
     ) -> None:
@@ -54,6 +65,7 @@ class Rungs:
         self.tolerance, self.max_bond = tolerance, max_bond or math.inf
         self.top = Step(source.bond_dim, np.zeros(1), cheapest(TWO_COPIES, request))
         self._steps: dict[bytes, Step] = {}
+        self.kept = chain_bytes(self.state.sites)  # the isometries, and then also the rungs
 
     def obstacle(self, step: Step) -> str | None:
         """The limit that it is past, if any."""
@@ -110,14 +122,22 @@ class Rungs:
             return self.top
         if (key := bond_dims.tobytes()) not in self._steps:
             limits = self.source.limits(bond_dims)
+            if not may_gain_symmetries(self.state):  # so the shapes tell the price, at no cost
+                blank = self._priced(blank_truncation(self.state, limits), 1.0, discarded)
+                if self.is_sketch or blank.job.plan.peak_memory > _HOPELESS * self.request.budget:
+                    return blank
             state, fidelity = truncate_isometries(self.state, self._isometries, limits)
             if nearby := with_near_symmetries(self.state, state, discarded.sum()):
                 discarded[0] = max(0.0, fidelity - nearby[1])  # the outer bond has no other
                 state, fidelity = nearby
-            source = replace(self.source, state=state)
-            request = replace(self.request, source=source, fidelity=fidelity)
-            self._steps[key] = Step(source.bond_dim, discarded, cheapest(TWO_COPIES, request))
+            self._steps[key] = self._priced(state, fidelity, discarded)
+            self.kept += _COPIES_OF_A_RUNG * chain_bytes(state.sites)
         return self._steps[key]
+
+    def _priced(self, state: CanonicalMPS, fidelity: float, discarded: Array) -> Step:
+        source = replace(self.source, state=state)
+        request = replace(self.request, source=self.source).compressed(source, fidelity, self.kept)
+        return Step(source.bond_dim, discarded, cheapest(TWO_COPIES, request))
 
     @cached_property
     def _cuts(self) -> Cuts:

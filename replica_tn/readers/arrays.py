@@ -77,7 +77,8 @@ def _is_density_matrix(obj: Any) -> bool:
     """A square matrix, unless it is normalised like a CI vector, and not like a density matrix."""
     if not (isinstance(obj, np.ndarray) and is_square(obj) and obj.dtype.kind in "biufc"):
         return False
-    return bool(abs(np.trace(obj) - 1) < 1e-6 or not abs(np.linalg.norm(obj) - 1) < 1e-6)
+    with np.errstate(over="ignore"):
+        return bool(abs(np.trace(obj) - 1) < 1e-6 or not abs(np.linalg.norm(obj) - 1) < 1e-6)
 
 
 def _cell_of_arrays(obj: Any, options: Options) -> Cell:

@@ -22,7 +22,7 @@ from replica_tn.readers.tenpy_objects import TENPY
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
 from replica_tn.states.isometries import check_not_zero
-from replica_tn.states.rotated import RotatedState
+from replica_tn.states.rotated import RotatedState, as_input
 from replica_tn.support.foreign import comes_from
 
 ONLY_PURE = (
@@ -31,7 +31,9 @@ ONLY_PURE = (
 )
 
 _READERS = (
-    Reader(lambda obj: isinstance(obj, RotatedState), lambda obj, _: read_chain(obj.to_mps())),
+    Reader(
+        lambda obj: isinstance(obj, RotatedState), lambda obj, _: read_chain(as_input(obj).to_mps())
+    ),
     Reader(lambda obj: isinstance(obj, CanonicalMPS), lambda obj, _: Chain(list(obj.tensors))),
     QUIMB,
     TENPY,

@@ -17,7 +17,7 @@ from replica_tn.sources.layer import InputLayer
 from replica_tn.states.blocks import Site, mirrored
 from replica_tn.states.canonical import CanonicalMPS, string_environments
 from replica_tn.states.compression import truncate
-from replica_tn.states.covariance import covariance
+from replica_tn.states.covariance import covariance, second_weight
 from replica_tn.states.naming import charges_in_words
 from replica_tn.states.networks import from_chain
 from replica_tn.support.caching import cached_property
@@ -72,6 +72,11 @@ class MPSSource(Source):
     @cached_property
     def covariance(self) -> Array:
         return covariance(self.state)
+
+    @property
+    def second_weight(self) -> float:
+        """w_2. A mixed twirl needs the whole covariance matrix anyway."""
+        return second_weight(self.state) if self.is_pure else float(np.sum(self.covariance**2)) / 2
 
     @property
     def scaled_parity(self) -> Scaled:

@@ -54,7 +54,7 @@ def with_near_symmetries(
     DMRG without symmetric tensors leaves a small weight in the wrong sectors. A compression that
     has ``discarded`` far more than that may as well drop it, and is then much cheaper to twirl.
     """
-    if state.symmetry.n_charges or 1 - abs(state.parity()) > 2 * _MOST_ASYMMETRY**2:
+    if not may_gain_symmetries(state):
         return None
     tolerance = min(_MOST_ASYMMETRY, math.sqrt(discarded / 10))
     nearby = canonical_form(compressed.sites, compressed.symmetry, tolerance)
@@ -63,6 +63,11 @@ def with_near_symmetries(
         return None
     fidelity = _rounded_down(fidelity_between(state.tensors, nearby.tensors), state.n_qubits)
     return replace(nearby, input_error=state.input_error), fidelity
+
+
+def may_gain_symmetries(state: CanonicalMPS) -> bool:
+    """Whether `with_near_symmetries` can find any."""
+    return not state.symmetry.n_charges and 1 - abs(state.parity()) <= 2 * _MOST_ASYMMETRY**2
 
 
 def _rounded_down(fidelity: float, n_qubits: int) -> float:

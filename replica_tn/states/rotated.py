@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 
 import quimb.tensor as qtn
 
+from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 
 
@@ -17,6 +18,11 @@ class RotatedState(ABC):
     def psi(self) -> qtn.MatrixProductState:
         """The MPS."""
 
+    @property
+    @abstractmethod
+    def fidelity(self) -> float:
+        """With the state that it stands for."""
+
     @abstractmethod
     def covariance_matrix(self) -> Array:
         """The two-point correlators of the whole state."""
@@ -26,6 +32,16 @@ class RotatedState(ABC):
         """The whole state as one MPS."""
 
 
+def as_input(state: RotatedState) -> RotatedState:
+    """Every function takes one through here, since no result counts the fidelity that it lost."""
+    if state.fidelity < 1:
+        warn(
+            f"this GAMPS approximates another state, with 1 - fidelity = {1 - state.fidelity:.2e}. "
+            "The results and their errors are the approximation's."
+        )
+    return state
+
+
 def unrotated(obj: object) -> object:
-    """The state without its Gaussian layer, if it has one."""
-    return obj.psi if isinstance(obj, RotatedState) else obj
+    """An input without its Gaussian layer, if it has one."""
+    return as_input(obj).psi if isinstance(obj, RotatedState) else obj

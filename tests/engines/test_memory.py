@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
+from replica_tn.sources.mps import MPSSource
+from replica_tn.states import compression
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import PurifiedChain
 from replica_tn.support import memory
-from tests.helpers import random_arrays
+from tests.helpers import decaying_arrays, random_arrays
 
 
 def peak_of(job):
@@ -63,3 +65,22 @@ def test_a_state_too_wide_for_its_correlators_fits_at_a_lower_bond(monkeypatch):
     with pytest.raises(MemoryError, match="lower bond dimension"):
         rt.faf(random_arrays(24, 128))
     assert 0 < rt.faf(random_arrays(24, 8)) < 24
+
+
+def test_the_ladder_of_a_pure_state_needs_no_covariance_matrix(monkeypatch):
+    monkeypatch.setattr(MPSSource, "covariance", None)
+    arrays = decaying_arrays(12, 8, 4, real=True)
+    assert len(rt.twirl(arrays, tolerance=0.1, max_bond=7).ladder.rungs) > 1
+
+
+def test_a_refusal_compresses_nothing(monkeypatch):
+    monkeypatch.setattr(compression, "schmidt_sweep", None)
+    with pytest.raises(MemoryError, match=r"tolerance=.*max_bond="):
+        rt.twirl(random_arrays(16, 32), memory_limit="20MB")
+
+
+def test_a_tolerance_is_not_dropped_where_only_a_plain_compression_fits():
+    arrays = random_arrays(60, 2, real=True)
+    options = {"max_bond": 1, "memory_limit": rt.plan(arrays, max_bond=1).peak_memory}
+    with pytest.raises(MemoryError, match="memory_limit="):
+        rt.twirl(arrays, tolerance=0.1, **options)
