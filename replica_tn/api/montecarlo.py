@@ -13,17 +13,19 @@ from numpy.typing import NDArray
 
 from replica_tn.api.twirling import twirl
 from replica_tn.ensembles.random_mps import RandomMPS, sample_chain
-from replica_tn.errors import checked_flag, checked_int
+from replica_tn.errors import AccuracyWarning, checked_flag, checked_int, warn
 from replica_tn.gamps.magic import stabilizer_entropy
 from replica_tn.gamps.state import GAMPS
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import StabilizerPurity
 from replica_tn.results.estimate import Estimate
 from replica_tn.results.moments import haar_moment, moment
+from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import run_in_order
 from replica_tn.support.seeds import SeedLike, seed_sequence, stream
 
 _MAX_TASKS = 1024
+_MOST_SKEW = 0.3  # of the mean, which is 0 if it is normal, and 1 if one sample carries it
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +41,16 @@ class MonteCarlo:
 
     @property
     def error(self) -> Any:
-        """One standard error of the mean."""
-        return self.values.std(axis=0, ddof=1) / math.sqrt(len(self.values))
+        """One standard error of the mean. It warns if a few samples dominate."""
+        spread = self.values.std(axis=0, ddof=1)
+        varies = spread > 1e-12 * abs(self.mean)
+        scores = (self.values - self.mean) / np.where(varies, spread, np.inf)
+        skew = abs(np.mean(scores * abs(scores) ** 2, axis=0)) / math.sqrt(len(scores))
+        if np.any(skew > _MOST_SKEW):
+            entry = f" at {np.argwhere(skew > _MOST_SKEW)[0].tolist()}" if np.ndim(skew) else ""
+            message = f"a few samples dominate the mean{entry}, so its error may be far too small"
+            warn(f"{message}: take more samples", AccuracyWarning)
+        return spread / math.sqrt(len(scores))
 
     def __repr__(self) -> str:
         return f"MonteCarlo(samples={len(self.values)}, mean={self.mean}, error={self.error})"
@@ -108,7 +118,8 @@ def self_averaging(
     With r a purity over its exact mean, S_quenched − S_annealed = E[−log2 r]. Since E[r − 1] = 0,
     that term is added to cancel the first-order noise, which would swamp the difference.
     """
-    checked_int("n_qubits", getattr(ensemble, "n_qubits", ensemble), 2)
+    n = checked_int("n_qubits", getattr(ensemble, "n_qubits", ensemble), 2)
+    require_memory(48 * 2 ** min(n, 1000), "the vector of each sample", "Take fewer qubits.")
     purities = monte_carlo(
         _half_chain_purity,
         ensemble,
@@ -119,7 +130,7 @@ def self_averaging(
         executor=executor,
     ).values
     average = twirl if gaussian else moment
-    annealed = -average(ensemble).log2_expect(Purity(ensemble.n_qubits // 2))
+    annealed = -average(ensemble).log2_expect(Purity(n // 2))
     if annealed < 1e-12:
         raise ValueError("these states are not entangled, so the ratio of entropies is 0 / 0")
     ratios = purities * 2**annealed

@@ -13,7 +13,10 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.support.memory import memory_budget, require_memory
 from replica_tn.support.threads import own_threads
 
-ADVICE = "Pass max_bond, or use covariance_matrix, which needs no MPS."
+ADVICE = (
+    "Use the GAMPS's to_mps(max_bond=64) in its place, which truncates it and gives the fidelity. "
+    "Its covariance_matrix() and expect_majoranas(indices) need no MPS."
+)
 
 
 @own_threads()

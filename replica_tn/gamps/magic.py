@@ -29,6 +29,7 @@ MAX_EXACT_QUBITS = 20
 """The time grows fourfold per qubit, and is of the order of an hour at this size."""
 
 _POPULATIONS = 32
+_MOST_SPREAD = 0.1  # populations that miss a heavy branch spread more than this
 _TASK_VALUES = 2**24  # Pauli strings per task: a few hundredths of a second
 
 
@@ -43,7 +44,7 @@ def stabilizer_entropy(state: object, order: float = 2, *, progress: bool | None
     if n_qubits > MAX_EXACT_QUBITS:
         raise TooLargeError(
             f"the exact stabilizer entropy sums 4^N strings, and is limited to {MAX_EXACT_QUBITS} "
-            f"qubits, not {n_qubits}. For an MPS, use rt.sample_stabilizer_entropy."
+            f"qubits, not {n_qubits}. Take fewer, or for an MPS use rt.sample_stabilizer_entropy."
         )
     vector = state.to_dense() if isinstance(state, GAMPS) else to_vector(tensors)
     size = len(vector)
@@ -79,13 +80,14 @@ def sample_stabilizer_entropy(
     population = checked_int("shots", shots, 4 * _POPULATIONS) // _POPULATIONS
     state = canonical_state(psi)
     size = 16 * 20 * population * state.bond_dim**2 * thread_count()
-    require_memory(size, f"{shots:,} shots", "Take fewer, with several seeds.")
+    job = f"sampling {shots:,} shots at bond dimension {state.bond_dim}"
+    require_memory(size, job, "That grows as shots × χ²: take fewer shots, or compress the MPS.")
     work = partial(_population, state.tensors, order, population, root)
     with threads_unless(executor) as pool:
         logs = np.array(run_in_order(work, _POPULATIONS, pool, "populations", progress))
     sums = np.exp2(logs - logs.max())  # each is unbiased, so they are averaged before the log
     error = float(sums.std(ddof=1) / sums.mean() / math.sqrt(_POPULATIONS))
-    if error > 0.2:
+    if error > _MOST_SPREAD:
         message = "a few populations dominate, so the error bar is not reliable: take more shots"
         warn(message, AccuracyWarning)
     log2_sum = float(logs.max()) + math.log2(sums.mean())  # of Σ_P (⟨P⟩² / 2^N)^q

@@ -36,7 +36,7 @@ from replica_tn.support.caching import cached_property
 
 _NOT_HERMITIAN = (
     "the MPO is not Hermitian: its average is complex. "
-    "Pass its Hermitian and anti-Hermitian parts as two operators."
+    "Pass (B + B†) / 2 for the real part, and (B − B†) / 2i for the imaginary part."
 )
 
 

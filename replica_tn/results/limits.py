@@ -20,7 +20,7 @@ from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.ensembles.weingarten import isometry_transfer
-from replica_tn.errors import FloatRangeError, checked_flag, checked_int
+from replica_tn.errors import FloatRangeError, format_integer, checked_flag, checked_int
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity
@@ -89,7 +89,8 @@ class ThermodynamicLimit:
         if self._decay:
             raise ValueError(
                 "the entropy after doping has no closed form: take the page_curve() of "
-                "rt.twirl(rt.RandomMPS(N, bond_dim)).doped(gate, times) at a large N"
+                f"rt.twirl(rt.RandomMPS(N, {format_integer(self.bond_dim)}, {self.parity}))"
+                ".doped(gate, times) at a large N"
             )
         x = fmpq(*smaller_side(fraction).as_integer_ratio())
         if x == 0:
