@@ -20,7 +20,7 @@ from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.ensembles.weingarten import isometry_transfer
-from replica_tn.errors import FloatRangeError, format_integer, checked_flag, checked_int
+from replica_tn.errors import FloatRangeError, checked_flag, checked_int, format_integer
 from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
 from replica_tn.operators.base import twirled_average
 from replica_tn.operators.purity import Purity
