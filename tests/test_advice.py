@@ -1,5 +1,6 @@
 """Each refusal or warning that gives advice is provoked, and its advice is followed."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable
@@ -102,6 +103,13 @@ def long_circuit(kind):
         if qubit < 11:
             circuit.cx(23 - qubit, qubit + 1)
     return circuit
+
+
+def difference_of_rings():
+    ring = qtn.MPS_rand_state(6, 1, cyclic=True, seed=0)
+    nearby = ring.copy()
+    nearby.apply_to_arrays(lambda array: array + 1e-4)
+    return ring - nearby
 
 
 def first_amplitude(samples):
@@ -338,6 +346,30 @@ CASES = {
         lambda: rt.thermodynamic_limit(2**600, True).faf_deficit_density,
         lambda: rt.thermodynamic_limit(2**300, True).faf_deficit_density * 2**600,
         lambda: 5,
+    ),
+    "a network that cancels": Case(
+        "convert the state with rt.as_mps",
+        lambda: rt.moment(difference_of_rings()).expect(rt.Purity(3)),
+        lambda: rt.moment(rt.as_mps(difference_of_rings())).expect(rt.Purity(3)),
+        lambda: dense.purity(dense.unit(difference_of_rings().to_dense()), 3),
+    ),
+    "beta beyond float64": Case(
+        "use coefficients()",
+        lambda: rt.Purity(1).beta(3000),
+        lambda: float(rt.Purity(1).coefficients(3000)[1]),
+        lambda: 1 / 6000,
+    ),
+    "weights beyond float64": Case(
+        "use log2_weights",
+        lambda: ensemble(1100, 1, True).weights,
+        lambda: ensemble(1100, 1, True).log2_weights[1100],
+        lambda: math.log2(math.comb(1100, 550)),
+    ),
+    "gates beyond float64": Case(
+        "take fewer",
+        lambda: ensemble(4, 2, True).doped("CZ", 3000).trace_distance(),
+        lambda: 0 < ensemble(4, 2, True).doped("CZ", 30).trace_distance() < 1e-6,
+        lambda: True,
     ),
     "a wide circuit": Case(
         "for a circuit with quimb's CircuitMPS",

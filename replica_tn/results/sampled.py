@@ -77,7 +77,11 @@ class SampledTwirl(Shown):
             values = np.array([float(twirled_average(operator, sector)) for sector in sectors])
         mean = float(values @ self._counts[drawn] / self.shots)
         variance = (values - mean) ** 2 @ spread[drawn] / (self.shots - 1)
-        return Estimate(mean, math.sqrt(variance / self.shots))
+        error = math.sqrt(variance / self.shots)
+        # A run that draws too few of a long tail also sees too small a spread. So the spread is
+        # taken two errors further out on that side, as in Wilson's interval for a share.
+        skew = abs(((values - mean) / (self.shots * error or 1)) ** 3 @ self._counts[drawn])
+        return Estimate(mean, error * float(math.hypot(1, skew) + skew))
 
     def trace_distance(self, reference: str = "haar") -> Estimate:
         """½ Σ_p |q_p − q_p^Haar|. Noise biases it upwards, so its error is ½ Σ_p σ_p, a bound."""

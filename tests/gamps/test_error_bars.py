@@ -61,3 +61,12 @@ def test_few_shots_that_miss_a_branch_without_magic_warn():
     exact = -np.log2(0.05**4 + 0.95**4 * rt.moment(magic, 4).expect(rt.StabilizerPurity()))
     runs = [lambda s=seed: rt.sample_stabilizer_entropy(psi, 2, 128, s) for seed in range(5)]
     assert outcomes(runs, exact)[1] == 0
+
+
+def test_few_bell_samples_of_a_skewed_quantity():
+    """(p − N)² of a GHZ state is as skewed as the square of a normal variable."""
+    psi = rt.as_mps(qtn.MPS_ghz_state(12))
+    runs = [rt.sample_twirl(psi, 100, seed).faf for seed in range(150)]
+    values, errors = np.transpose(runs)
+    assert np.mean(abs(values - 12) > 2 * errors) < 0.046
+    assert errors.mean() < 1.5 * values.std()
