@@ -371,6 +371,13 @@ CASES = {
         lambda: 0 < ensemble(4, 2, True).doped("CZ", 30).trace_distance() < 1e-6,
         lambda: True,
     ),
+    "a deviation below float64": Case(
+        "is about 2^-1209, outside float64: use that power as its size",
+        lambda: ensemble(3000, 2**1200).deviation(rt.FAF()),
+        lambda: -1209,
+        lambda: np.log2(-ensemble(3000, 2**600).deviation(rt.FAF())) - 600,
+        1,
+    ),
     "a wide circuit": Case(
         "for a circuit with quimb's CircuitMPS",
         lambda: limited(10**7, lambda: rt.as_mps(long_circuit(qtn.Circuit))),

@@ -44,7 +44,8 @@ class Walk:
         if self.size * min(times - done, squaring) > _MOST_WORK:
             raise TooLargeError(
                 f"{format_integer(times)} rounds on {self.size:,} degrees would take days. Take "
-                "fewer, or for an ensemble rt.thermodynamic_limit(bond_dim).doped(gate, times / N)"
+                "fewer. For an ensemble, rt.thermodynamic_limit(bond_dim, parity).doped(gate, "
+                "times / N) gives infinite N"
             )
         if times - done > squaring:
             self._keep(times, vector := self._by_squaring(vector, times - done))

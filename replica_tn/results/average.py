@@ -110,7 +110,7 @@ def check_operator(operator: object, copies: int) -> None:
 def small_difference(ball: arb, what: str) -> float:
     """Round a difference of nearly equal numbers, with a warning if round-off is most of it."""
     _warn_of_round_off(ball, what)
-    return to_float(ball, what, "log2_expect")
+    return to_float(ball, what, "log2_expect" if abs(ball) > 1 else "that power as its size")
 
 
 def _warn_of_round_off(ball: arb, what: str) -> None:

@@ -154,9 +154,8 @@ def _sort_sites(tensors: list[Array], order: list[int]) -> Chain:
         for j in range(len(tensors) - 1):
             size = 64 * len(tensors[j]) * tensors[j + 1].shape[2]
             if size > 2**20:
-                require_memory(
-                    10 * size, "reordering this MPS", "Relabel its sites in chain order."
-                )
+                advice = "Relabel its sites in chain order, if the modes may take that order."
+                require_memory(10 * size, "reordering this MPS", advice)
             pair = np.tensordot(tensors[j], tensors[j + 1], 1)
             if keys[j] > keys[j + 1]:
                 pair, keys[j], keys[j + 1] = pair.transpose(0, 2, 1, 3), keys[j + 1], keys[j]
