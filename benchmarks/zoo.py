@@ -179,3 +179,33 @@ def uniform(n, chi, ratio, seed, parity=False):
     tensor *= np.sqrt(np.outer(sizes, sizes))[:, None]
     tensor *= np.indices(tensor.shape).sum(axis=0) % 2 == 0 if parity else 1
     return [tensor[:1], *[tensor] * (n - 2), tensor[:, :, :1]]
+
+
+def sum_of_circuits(n, count, ratio, seed):
+    """Free-fermion states added. Each is one random matchgate on every other pair of sites."""
+    rng, total = np.random.default_rng(seed), None
+    for k in range(count):
+        angle = rng.uniform(0, 3)
+        first = np.eye(2)[None] * [np.cos(angle), np.sin(angle)]
+        term = product(k % 2) + [first, np.eye(2)[..., None]] * ((n - k % 2) // 2)
+        term += product(n - len(term))
+        total = term if total is None else superposed(total, term, ratio ** (2 * k))
+    return total
+
+
+def squeezed(n, twist, seed):
+    """A coherent state of the total spin after one-axis twisting, as a sum of rotated copies."""
+    angle, turns = np.random.default_rng(seed).uniform(0.3, 1.2), np.arange(n + 1)
+    vectors = [np.full(n + 1, np.cos(angle)), np.sin(angle) * np.exp(2j * np.pi * turns / (n + 1))]
+    amplitudes = np.fft.fft(np.exp(-1j * twist * (turns - n * np.sin(angle) ** 2) ** 2))
+    return list(truncate(canonicalise(summed(np.array([vectors] * n), amplitudes)), 14)[0].tensors)
+
+
+def noisy(n, noise, seed):
+    """A random state whose tensors change a little with the state of an ancilla on each site."""
+    rng, arrays = np.random.default_rng(seed), random(n, 14, 2.5, parity=False)
+    sizes = [np.linalg.norm(a, axis=(0, 1)) / np.sqrt(2 * len(a)) for a in arrays]
+    others = [
+        noise * size * rng.normal(size=a.shape) for a, size in zip(arrays, sizes, strict=True)
+    ]
+    return rt.MixedState([np.stack(pair, axis=2) for pair in zip(arrays, others, strict=True)])

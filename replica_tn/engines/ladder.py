@@ -94,7 +94,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
                 steps.append(step)
                 own = step.job.run(False, executor)
                 assert isinstance(own, FloatWeights)
-                samples.append(Sample(own, step.discarded))
+                samples.append(Sample(own, step.cut))
                 weights = record()
                 if step.is_exact or records[-1].error <= tolerance:
                     end = "exact" if step.is_exact else "tolerance"

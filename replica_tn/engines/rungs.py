@@ -14,9 +14,8 @@ import numpy as np
 
 from replica_tn.commutant.weights import Weights
 from replica_tn.engines.base import Job, Plan, Request
-from replica_tn.engines.extrapolation import FEWEST_RUNGS, POWER
+from replica_tn.engines.extrapolation import FEWEST_RUNGS, POWER, surprise
 from replica_tn.engines.planner import TWO_COPIES, cheapest
-from replica_tn.numerics.scaled import Array
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.blocks import Site, chain_bytes
 from replica_tn.states.canonical import CanonicalMPS
@@ -26,14 +25,14 @@ from replica_tn.states.compression import (
     truncate_isometries,
     with_near_symmetries,
 )
-from replica_tn.states.cuts import Cuts
+from replica_tn.states.cuts import Cut, Cuts
 from replica_tn.states.isometries import left_isometries
 from replica_tn.support.caching import cached_property
 
 _FIRST_LEVEL = 2
 _STRIDE = 2  # levels from one rung to the next
 _LONGEST_STRIDE = 5  # to the rung that should be the last
-_TYPICAL_ERROR = 0.16  # in bits, times δ^POWER
+_TYPICAL_ERROR = 0.08  # in bits, times δ^POWER
 _WORTH_A_LADDER = 1e9  # flops; a smaller twirl is done before its rungs would have been cut
 _COPIES_OF_A_RUNG = 2  # its blocks, and its dense tensors and tables
 _HOPELESS = 3  # times the budget; the true shapes never save so much
@@ -41,15 +40,15 @@ _WORTH_A_RUNG = 0.4  # of the flops of the exact twirl
 
 
 class Step(NamedTuple):
-    """A rung that has not been twirled yet. ``discarded`` is the weight cut from each bond."""
+    """A rung that has not been twirled yet."""
 
     bond_dim: int
-    discarded: Array
+    cut: Cut
     job: Job[Weights]
 
     @property
     def is_exact(self) -> bool:
-        return not self.discarded.any()
+        return not self.cut.discarded.any()
 
 
 class Rungs:
@@ -63,7 +62,9 @@ class Rungs:
     ) -> None:
         self.request, self.source, self.state = request, source, source.state
         self.tolerance, self.max_bond = tolerance, max_bond or math.inf
-        self.top = Step(source.bond_dim, np.zeros(1), cheapest(TWO_COPIES, request))
+        self.top = Step(
+            source.bond_dim, Cut(np.ones(1), np.zeros(1)), cheapest(TWO_COPIES, request)
+        )
         self._steps: dict[bytes, Step] = {}
         self.kept = chain_bytes(self.state.sites)  # the isometries, and then also the rungs
 
@@ -84,7 +85,7 @@ class Rungs:
 
     def after(self, done: Sequence[Step], error: float) -> Step:
         """The next rung, if those done leave too large an ``error``. It fits if any does."""
-        discarded = done[-1].discarded.sum()
+        discarded = done[-1].cut.discarded[1:].sum()  # without what a symmetry has dropped
         last = math.floor(1e-9 - math.log2(discarded))  # the highest level that gives that rung
         needed = math.log2(1.2 * error / self.tolerance) / POWER
         is_near = len(done) >= FEWEST_RUNGS and needed <= _LONGEST_STRIDE
@@ -96,7 +97,7 @@ class Rungs:
     def forecast(self) -> tuple[Plan, float]:
         """The price if the errors are typical, and the error that is then reached."""
         steps, tolerance = [self.first()], self.tolerance
-        while (error := _typical_error(steps)) > tolerance and not self.obstacle(steps[-1]):
+        while (error := self._typical_error(steps)) > tolerance and not self.obstacle(steps[-1]):
             if self.obstacle(step := self.after(steps, error)):
                 break
             steps.append(step)
@@ -108,6 +109,13 @@ class Rungs:
         plan = replace(last.job.plan, source=str(self.request.source), flops=flops, forecast=text)
         return plan, error
 
+    def _typical_error(self, steps: Sequence[Step]) -> float:
+        cut = steps[-1].cut
+        if len(steps) < FEWEST_RUNGS and cut.discarded.any():
+            return math.inf
+        scatter = _TYPICAL_ERROR * math.pow(cut.discarded.sum(), POWER)
+        return math.hypot(scatter, 3 * surprise(cut, self.source.is_pure))
+
     def _choice(self, level: int, count: int) -> Step:
         """This rung, or the state itself if that costs little more than ``count`` such rungs."""
         step = self._at(level)
@@ -117,27 +125,27 @@ class Rungs:
         return self.top if is_dear or self.obstacle(step) else step
 
     def _at(self, level: int) -> Step:
-        bond_dims, discarded = self._cuts.discarding(2.0**-level)
+        bond_dims, discarded, _ = cut = self._cuts.discarding(2.0**-level)
         if not discarded.any():
             return self.top
         if (key := bond_dims.tobytes()) not in self._steps:
             limits = self.source.limits(bond_dims)
             if not may_gain_symmetries(self.state):  # so the shapes tell the price, at no cost
-                blank = self._priced(blank_truncation(self.state, limits), 1.0, discarded)
+                blank = self._priced(blank_truncation(self.state, limits), 1.0, cut)
                 if self.is_sketch or blank.job.plan.peak_memory > _HOPELESS * self.request.budget:
                     return blank
             state, fidelity = truncate_isometries(self.state, self._isometries, limits)
             if nearby := with_near_symmetries(self.state, state, discarded.sum()):
                 discarded[0] = max(0.0, fidelity - nearby[1])  # the outer bond has no other
                 state, fidelity = nearby
-            self._steps[key] = self._priced(state, fidelity, discarded)
+            self._steps[key] = self._priced(state, fidelity, cut)
             self.kept += _COPIES_OF_A_RUNG * chain_bytes(state.sites)
         return self._steps[key]
 
-    def _priced(self, state: CanonicalMPS, fidelity: float, discarded: Array) -> Step:
+    def _priced(self, state: CanonicalMPS, fidelity: float, cut: Cut) -> Step:
         source = replace(self.source, state=state)
         request = replace(self.request, source=self.source).compressed(source, fidelity, self.kept)
-        return Step(source.bond_dim, discarded, cheapest(TWO_COPIES, request))
+        return Step(source.bond_dim, cut, cheapest(TWO_COPIES, request))
 
     @cached_property
     def _cuts(self) -> Cuts:
@@ -146,10 +154,3 @@ class Rungs:
     @cached_property
     def _isometries(self) -> list[Site]:
         return left_isometries(self.state.sites)[0]
-
-
-def _typical_error(steps: Sequence[Step]) -> float:
-    discarded = float(steps[-1].discarded.sum())
-    if len(steps) < FEWEST_RUNGS and discarded:
-        return math.inf
-    return _TYPICAL_ERROR * math.pow(discarded, POWER)

@@ -20,10 +20,14 @@ _LARGEST_MULTIPLET = 9  # a longer run of like values is a flat spectrum, and ma
 
 
 class Cut(NamedTuple):
-    """The dimension that each of the N + 1 bonds keeps, and the weight that it discards."""
+    """The dimension that each of the N + 1 bonds keeps, and the weight that it discards.
+
+    ``n_kinds`` counts the multiplets that a bond keeps, on average where weight is discarded.
+    """
 
     bond_dims: Array
     discarded: Array
+    n_kinds: float = 1.0
 
 
 class Cuts:
@@ -41,13 +45,20 @@ class Cuts:
         threshold = self._thresholds[np.searchsorted(self._below, weight, side="right") - 1]
         dims = [np.count_nonzero(ranks >= threshold) for ranks in self._ranks]
         tails = [np.sum(values[dim:] ** 2) for values, dim in zip(self._values, dims, strict=True)]
-        return Cut(np.array(dims), np.array(tails))
+        kinds = [len(_multiplets(v[:dim])) for v, dim in zip(self._values, dims, strict=True)]
+        n_kinds = np.average(kinds, weights=np.sqrt(tails)) if any(tails) else max(kinds)
+        return Cut(np.array(dims), np.array(tails), float(n_kinds))
+
+
+def _multiplets(values: Array) -> Array:
+    """Where each run of like values starts."""
+    return np.flatnonzero(np.append(True, values[1:] < (1 - _LIKE) * values[:-1]))
 
 
 def _ranks(values: Array) -> Array:
     """λ / k² for falling values. A multiplet shares one rank, and the first value always stays."""
     ranks = values / np.arange(1, len(values) + 1) ** 2
-    starts = np.flatnonzero(np.append(True, values[1:] < (1 - _LIKE) * values[:-1]))
+    starts = _multiplets(values)
     sizes = np.diff(starts, append=len(values))
     is_multiplet = np.repeat(sizes <= _LARGEST_MULTIPLET, sizes)
     return np.append(np.inf, np.where(is_multiplet, np.repeat(ranks[starts], sizes), ranks)[1:])

@@ -10,6 +10,7 @@ from benchmarks import zoo
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.engines.extrapolation import Sample, extrapolate
 from replica_tn.numerics.scaled import Scaled
+from replica_tn.states.cuts import Cut
 from tests import dense
 from tests.helpers import random_arrays
 
@@ -20,9 +21,13 @@ TRUE, FIRST, SECOND = (
 DISCARDED = 4.0 ** -np.arange(2, 8)
 
 
+def cut(discarded):
+    return Cut(np.full(len(discarded), 40), np.array(discarded), n_kinds=40)
+
+
 def extrapolated(rows, w_2=TRUE[2]):
     samples = [
-        Sample(FloatWeights(8, Scaled.of(row), Scaled.of(1e-16 * row)), np.array([weight]))
+        Sample(FloatWeights(8, Scaled.of(row), Scaled.of(1e-16 * row)), cut([weight]))
         for row, weight in zip(rows, DISCARDED, strict=False)
     ]
     weights = extrapolate(samples, w_2, has_parity=True)
@@ -53,7 +58,7 @@ def test_rungs_that_agree_with_each_other_but_not_with_the_faf_get_a_large_error
 def test_a_gaussian_branch_that_no_rung_shows_is_in_the_half_chain_error():
     heavy, weight = zoo.magic_blocks(200, 4, 0.0, 0.0), 1e-3
     rung, exact = rt.twirl(heavy), rt.twirl(zoo.with_gaussian_branch(heavy, weight))
-    samples = [Sample(rung._source, np.full(count, weight)) for count in (200, 100, 50, 25, 12)]
+    samples = [Sample(rung._source, cut([weight] * count)) for count in (200, 100, 50, 25, 12)]
     weights = extrapolate(samples, rung.weights[2], has_parity=True)  # with no hint from the FAF
     estimated = replace(rung, _source=weights)
     miss = estimated.page_curve()[100] - exact.page_curve()[100]

@@ -13,7 +13,7 @@ from tests.helpers import decaying_arrays
 def test_a_cut_discards_what_it_says(weight):
     arrays = decaying_arrays(10, 12, 2)
     state, vector = canonicalise(arrays), dense.unit(dense.vector(arrays))
-    dims, discarded = Cuts(state.schmidt_values).discarding(weight)
+    dims, discarded, _ = Cuts(state.schmidt_values).discarding(weight)
     for j, dim in enumerate(dims):
         values = np.linalg.svd(vector.reshape(2**j, -1), compute_uv=False)
         assert discarded[j] == pytest.approx(np.sum(values[dim:] ** 2), abs=1e-15)
