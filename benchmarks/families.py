@@ -129,14 +129,14 @@ NEARLY_CONSERVED = {
 }
 
 
-def _drawn(make, seed, count, **choices):
+def _drawn(make, seed, n_states, **choices):
     """States whose arguments are drawn from lists."""
     rng = np.random.default_rng(seed)
     return {
         f"{make.__name__} {seed}.{k}": partial(
             make, seed=1000 * seed + k, **{key: rng.choice(v).item() for key, v in choices.items()}
         )
-        for k in range(count)
+        for k in range(n_states)
     }
 
 

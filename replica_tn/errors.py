@@ -12,6 +12,7 @@ PROMISED = 1e-10
 """The relative accuracy of a state's weights. Where it may be missed, a warning says so."""
 
 _ROUNDING = 2e-16
+_NOT_THE_USER = "replica_tn.", "contextlib"
 
 CONVERT = "convert the state with rt.as_mps"
 
@@ -42,7 +43,7 @@ class TruncationWarning(UserWarning):
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line. Python shows a warning once per line, so ours would not do."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("replica_tn."):
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -68,7 +69,7 @@ def checked_gauge(magnification: float) -> float:
     if not error < 0.5:
         raise ValueError(f"{cause}, and their round-off leaves no digit of the state. {advice}.")
     if error > PROMISED:
-        lost = f"Their round-off may change any result by {error:.0e}, relatively"
+        lost = f"Their round-off may have moved the state by {error:.0e} of its norm"
         warn(f"{cause}. {lost}. {advice}.", AccuracyWarning)
     return error
 

@@ -18,7 +18,7 @@ from replica_tn.engines.network import trees
 from replica_tn.engines.network.contract import contract, squared_norm
 from replica_tn.engines.network.two_copies import WeightNetwork
 from replica_tn.engines.planner import TWO_COPIES, cheapest
-from replica_tn.errors import TooLargeError, checked_int, checked_positive
+from replica_tn.errors import TooLargeError, checked_int, checked_positive, warn
 from replica_tn.numerics.balls import log2
 from replica_tn.numerics.scaled import Array
 from replica_tn.results.orders import Order, OrderComparison
@@ -84,6 +84,8 @@ def compare_orders(
             race.enter_tree(name, search)
             bar.update()
         race.enter_tuned()
+    if executor is not None and all(tree.nslices == 1 for tree in race.trees.values()):
+        warn("executor (--scheduler) is not used: it runs slices, and no order is sliced")
     return OrderComparison(str(read), degree, tuple(race.orders))
 
 

@@ -22,6 +22,7 @@ Form = Sequence[float]
 NEARLY_CANONICAL = 0.1
 """The `misfit` that truncation and Trotter steps may leave. A wrong form has one of order 1."""
 
+_MOST_POWER = 10
 _POWERS = np.array(sorted(np.arange(-3, 4.5, 0.5), key=lambda p: (p % 1, abs(p - 0.5))))
 
 
@@ -37,6 +38,8 @@ class Reading(NamedTuple):
         result = list(self.tensors)
         for j in range(not is_cell, len(result)):
             if power := 1 - self.forms[j - 1][1] - self.forms[j][0]:
+                if not abs(power) <= _MOST_POWER:
+                    raise ValueError(f"site {j} has the form {self.forms[j]}, which none can have")
                 values = numeric(self.values[j], f"the Schmidt values before site {j}")
                 result[j] = _times(values, power, result[j], j)
         return result

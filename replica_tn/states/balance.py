@@ -24,7 +24,7 @@ def magnification(network: qtn.TensorNetwork) -> float:
     for index, keys in network.ind_map.items():
         if len(keys) == 2:
             matrices = (strip_exponent(_matrix(network.tensor_map[key], index))[0] for key in keys)
-            upper, lower = (np.linalg.qr(matrix, "r") for matrix in matrices)
+            upper, lower = (np.asarray(np.linalg.qr(matrix, "r")) for matrix in matrices)
             terms = math.hypot(*np.linalg.norm(upper, axis=0) * np.linalg.norm(lower, axis=0))
             if total := float(np.linalg.norm(upper @ lower.T)):  # a zero state is refused later
                 factors |= {key: factors[key] * terms / total for key in keys}
@@ -33,7 +33,8 @@ def magnification(network: qtn.TensorNetwork) -> float:
 
 def balanced(network: qtn.TensorNetwork, physical: Sequence[str]) -> qtn.TensorNetwork:
     """The same state, in fewer tensors and with each bond shared evenly."""
-    network = network.copy()
+    network, exponent = network.copy(), network.exponent
+    network.exponent = 0.0
     for tensor in network:
         _put(network, tensor, tensor.data)
     if network.num_tensors > len(physical):  # absorb a circuit's one-qubit gates and inputs
@@ -43,6 +44,7 @@ def balanced(network: qtn.TensorNetwork, physical: Sequence[str]) -> qtn.TensorN
         _share(network, index)
     if not all(tensor.data.any() for tensor in network) or not np.isfinite(network.exponent):
         raise ValueError("the state is zero: its network contracts to nothing")
+    network.exponent += exponent
     return network
 
 
@@ -63,7 +65,7 @@ def _share(network: qtn.TensorNetwork, index: str) -> None:
 
 def _matrix(tensor: qtn.Tensor, index: str) -> Array:
     """With one column for each state of a bond."""
-    array = np.moveaxis(tensor.data, tensor.inds.index(index), -1)
+    array: Array = np.moveaxis(tensor.data, tensor.inds.index(index), -1)
     return array.reshape(-1, array.shape[-1])
 
 

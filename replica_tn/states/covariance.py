@@ -29,7 +29,7 @@ from replica_tn.states.blocks import (
 )
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
 from replica_tn.states.charges import Symmetry, blocks_pay, find_blocks
-from replica_tn.states.isometries import left_isometries
+from replica_tn.states.isometries import checked_isometries
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
@@ -129,7 +129,7 @@ def _in_a_good_gauge(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
     # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
     if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
         return sites, symmetry, *plain
-    sites, _ = left_isometries(sites)
+    (sites, _), _ = checked_isometries(sites)
     rights = overlaps(mirrored(sites), mirrored(sites))
     if not symmetry.n_charges and _is_worth_a_search(sites, rights):
         state = canonical_form(sites, symmetry)

@@ -174,7 +174,9 @@ def _levelled(carries: dict[int, _Carry]) -> tuple[dict[int, _Carry], int]:
 def _qr(matrix: Array, only_triangle: bool) -> tuple[Array, Array]:
     """The thin decomposition. On a small block, NumPy's wrapper costs more than LAPACK does."""
     if matrix.size > 4096:
-        return (matrix, np.linalg.qr(matrix, "r")) if only_triangle else np.linalg.qr(matrix)
+        if only_triangle:
+            return matrix, np.asarray(np.linalg.qr(matrix, "r"))
+        return np.linalg.qr(matrix)
     is_real, rank = matrix.dtype.kind == "f", min(matrix.shape)
     packed, scales, _, _ = (lapack.dgeqrf if is_real else lapack.zgeqrf)(matrix)
     expand = lapack.dorgqr if is_real else lapack.zungqr

@@ -51,7 +51,10 @@ class Shape:
 
     def tree(self, optimize: Any) -> ctg.ContractionTree:
         """The tree of a preset, an optimizer, a path or a tree."""
-        advice = "find it for rt.replica_network(source, max_degree=max_degree)"
+        advice = (
+            "find it for rt.replica_network(source, max_degree=max_degree). For three copies, "
+            "pass a preset such as 'greedy', or an optimizer"
+        )
         if isinstance(optimize, ctg.ContractionTree):
             return self._checked(optimize, f"this tree was made for another network: {advice}")
         if isinstance(optimize, list | tuple) and not isinstance(next(iter(optimize), ""), str):
