@@ -16,7 +16,7 @@ import numpy as np
 
 import replica_tn as rt
 from benchmarks.families import SETS
-from replica_tn.engines.rungs import Rungs
+from replica_tn.accuracy.rungs import Rungs
 from replica_tn.support.tables import format_table
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)

@@ -10,7 +10,7 @@ import quimb.tensor as qtn
 
 import replica_tn as rt
 from tests import dense, surface
-from tests.mixed.states import as_mpo, matrix_of, purified, squared
+from tests.mixed_states import as_mpo, matrix_of, purified, squared
 
 
 def fixed_arrays(n, bond, physical=(2,), real=False, parity=False, power=0):

@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 import replica_tn as rt
-from replica_tn.engines.rungs import Rungs
+from replica_tn.accuracy.rungs import Rungs
 from tests import surface
 from tests.answers import (
     CI,
@@ -27,7 +27,7 @@ from tests.answers import (
     ring,
 )
 from tests.helpers import DATA
-from tests.mixed.states import purified
+from tests.mixed_states import purified
 
 LARGE = fixed_arrays(12, 14, power=2)
 WARM = fixed_arrays(7, 12, (2, 2), power=2)

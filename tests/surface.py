@@ -15,7 +15,7 @@ from tenpy.tools import hdf5_io
 import replica_tn as rt
 from replica_tn.cli.main import main
 from replica_tn.cli.parser import build_parser
-from tests.mixed.states import cooled, spin_chain
+from tests.mixed_states import cooled, spin_chain
 
 STATE = np.cos(np.arange(8.0))
 MATRIX = np.outer(STATE, STATE) + np.diag(np.arange(8.0))

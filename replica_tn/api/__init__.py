@@ -20,7 +20,7 @@ from replica_tn.gamps.state import GAMPS
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF, IPR, FramePotential, StabilizerPurity
-from replica_tn.readers.ci_vectors import from_ci
+from replica_tn.readers.ci.vectors import from_ci
 from replica_tn.readers.files import load_mps, save_mps
 from replica_tn.readers.objects import as_mps
 from replica_tn.results.estimate import Estimate

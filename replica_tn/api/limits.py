@@ -11,14 +11,14 @@ import numpy as np
 
 from replica_tn.ensembles.random_mps import checked_bond_dim
 from replica_tn.errors import checked_flag
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.files import load_chain
-from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options
 from replica_tn.results.infinite import InfiniteTwirl
 from replica_tn.results.limits import ThermodynamicLimit
 from replica_tn.states.chain import Cell, Chain
-from replica_tn.states.uniform import uniform_state
+from replica_tn.states.infinite.uniform import uniform_state
 from replica_tn.support.atomic import checked_path
 
 

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance, naming
 from replica_tn.readers.files import load_chain
-from replica_tn.readers.limits import MAX_BYTES, Allowance, naming
 from replica_tn.readers.options import Options
 from replica_tn.sources.mixed import MixedState
 from replica_tn.states.chain import Chain

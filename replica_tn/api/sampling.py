@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from replica_tn.commutant.sectors import bell_step
-from replica_tn.engines.sampler import bell_samples
+from replica_tn.engines.sampling.dense import bell_samples
 from replica_tn.errors import checked_int
 from replica_tn.readers.objects import canonical_state
 from replica_tn.results.sampled import SampledTwirl

@@ -19,9 +19,9 @@ import numpy as np
 from replica_tn.errors import checked_choice
 from replica_tn.gamps.records import GAMPS_CODEC
 from replica_tn.gamps.state import GAMPS
-from replica_tn.readers.archive import Archive, check_version, is_archive
-from replica_tn.readers.limits import MAX_BYTES, Allowance, naming
-from replica_tn.readers.numpy_files import RESULT_KEY
+from replica_tn.readers.containers.archive import Archive, check_version, is_archive
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance, naming
+from replica_tn.readers.numpy.files import RESULT_KEY
 from replica_tn.results.records import SAMPLED_TWIRL, THREE_COPY_TWIRL, TWIRL, Codec, Record
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.three_copies import ThreeCopyTwirl

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
 
+from replica_tn.accuracy.ladder import Ladder, climb
+from replica_tn.accuracy.rungs import Rungs
+from replica_tn.api.refusals import advised
 from replica_tn.commutant.overlaps import MAX_TRIPLE_QUBITS
 from replica_tn.commutant.pairing import checked_max_degree
 from replica_tn.commutant.references import gaussian_weights
 from replica_tn.commutant.weights import Weights
-from replica_tn.engines.advice import advised
 from replica_tn.engines.base import Engine, Output, Plan, Request, require
-from replica_tn.engines.ladder import Ladder, climb
 from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
-from replica_tn.engines.rungs import Rungs
 from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive, warn
 from replica_tn.results.mixed import MixedTwirl, warn_of_negative_sectors
 from replica_tn.results.three_copies import ThreeCopyTwirl

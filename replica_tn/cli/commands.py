@@ -24,7 +24,7 @@ from replica_tn.cli.disentangling import disentangling_report
 from replica_tn.cli.gates import doping
 from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, read_state, read_whole
 from replica_tn.cli.reports import Report
-from replica_tn.readers.limits import MAX_BYTES, Allowance
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.options import When
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import Cell, Mixed

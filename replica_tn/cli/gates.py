@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable
 
-from replica_tn.commutant.gates import NAMED, read_gate
-from replica_tn.readers.archive import read_array
-from replica_tn.readers.limits import Allowance, first_bytes, naming
+from replica_tn.commutant.doping.gates import NAMED, read_gate
+from replica_tn.readers.containers.archive import read_array
+from replica_tn.readers.containers.limits import Allowance, first_bytes, naming
 from replica_tn.results.doping import fitting_gate
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl

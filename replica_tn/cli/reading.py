@@ -8,9 +8,9 @@ import replica_tn as rt
 from replica_tn.api.loading import mixed_state_in
 from replica_tn.api.storing import holds_result
 from replica_tn.cli.conflicts import refuse_beside
-from replica_tn.readers.ci_vectors import checked_space
+from replica_tn.readers.ci.vectors import checked_space
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.files import load_chain
-from replica_tn.readers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options, When
 from replica_tn.states.canonical import CanonicalMPS, canonicalise

@@ -20,7 +20,7 @@ from replica_tn.gamps.matchgates import Gate
 from replica_tn.numerics.factoring import svd
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.modular import PRIME
+from replica_tn.states.symmetry.modular import PRIME
 
 ROUND_OFF = 1e-28
 """A weight that any truncation may drop."""

@@ -15,16 +15,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from replica_tn.accuracy.mixed_round_off import JITTER, input_terms, measured_terms
+from replica_tn.accuracy.round_off import float_weights
 from replica_tn.commutant.automaton import moves
 from replica_tn.commutant.weights import Weights
-from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import JITTER, input_terms, measured_terms
 from replica_tn.numerics.graded import Graded
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.sources.mixed import DensitySource
-from replica_tn.states.density_matrix import DensityMatrix
-from replica_tn.states.density_mpo import pauli_tensor
+from replica_tn.states.mixed.density_matrix import DensityMatrix
+from replica_tn.states.mixed.density_mpo import pauli_tensor
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
 from replica_tn.support.threads import thread_count

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from replica_tn.engines.sampler import log2_pauli_sum
+from replica_tn.engines.sampling.dense import log2_pauli_sum
 from replica_tn.errors import AccuracyWarning, TooLargeError, checked_int, warn
 from replica_tn.gamps.state import GAMPS
 from replica_tn.gamps.walsh import pauli_moment, plain_pauli_moment
@@ -18,7 +18,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.results.estimate import Estimate
 from replica_tn.states.chain import to_vector
-from replica_tn.states.isometries import left_canonicalise
+from replica_tn.states.gauge.isometries import left_canonicalise
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import run_in_order, threads_unless

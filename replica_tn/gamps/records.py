@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from replica_tn.gamps.state import GAMPS, with_fidelity
-from replica_tn.readers.arrays import from_site_arrays
-from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.containers.limits import DamagedError
+from replica_tn.readers.plain.arrays import from_site_arrays
 from replica_tn.results.records import Codec, Record
-from replica_tn.states.isometries import transfer
+from replica_tn.states.gauge.isometries import transfer
 
 
 def _pack(state: GAMPS) -> Record:

@@ -21,7 +21,7 @@ from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import Chain, build_mps, from_vector, to_vector
 from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance
-from replica_tn.states.isometries import left_canonicalise
+from replica_tn.states.gauge.isometries import left_canonicalise
 from replica_tn.states.rotated import RotatedState
 from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory

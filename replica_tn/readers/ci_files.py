@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.archive import Archive, is_archive, read_array
-from replica_tn.readers.ci_vectors import USE_FROM_CI, checked_space, ci_chain, ci_shape
-from replica_tn.readers.hdf5 import open_hdf5
-from replica_tn.readers.limits import first_bytes
+from replica_tn.readers.ci.vectors import USE_FROM_CI, checked_space, ci_chain, ci_shape
+from replica_tn.readers.containers.archive import Archive, is_archive, read_array
+from replica_tn.readers.containers.hdf5 import open_hdf5
+from replica_tn.readers.containers.limits import first_bytes
 from replica_tn.readers.options import Options, Reader, choose_state
 from replica_tn.states.chain import Chain
 

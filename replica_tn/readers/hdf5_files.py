@@ -6,13 +6,13 @@ from pathlib import Path
 
 import h5py
 
-from replica_tn.readers.arrays import ARRAYS
-from replica_tn.readers.hdf5 import Node, open_hdf5
-from replica_tn.readers.itensor_files import ITENSOR_GROUP, ITENSOR_OPERATOR
-from replica_tn.readers.limits import first_bytes
+from replica_tn.readers.containers.hdf5 import Node, open_hdf5
+from replica_tn.readers.containers.limits import first_bytes
+from replica_tn.readers.itensor.files import ITENSOR_GROUP, ITENSOR_OPERATOR
 from replica_tn.readers.options import ANY_OPTION, USE_MIXED_STATE, Options, Reader, choose_state
+from replica_tn.readers.plain.arrays import ARRAYS
 from replica_tn.readers.seemps import SEEMPS_GROUP, SEEMPS_OPERATOR
-from replica_tn.readers.tenpy_files import TENPY_GROUP
+from replica_tn.readers.tenpy.files import TENPY_GROUP
 from replica_tn.states.chain import Chain
 
 _READERS = (TENPY_GROUP, ITENSOR_GROUP, SEEMPS_GROUP)

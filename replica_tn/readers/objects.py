@@ -10,18 +10,18 @@ import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.errors import warn
-from replica_tn.readers.arrays import ARRAYS
-from replica_tn.readers.block2_objects import BLOCK2
-from replica_tn.readers.densities import SPARSE
-from replica_tn.readers.ffsim_objects import FFSIM
+from replica_tn.readers.block2 import BLOCK2
+from replica_tn.readers.ffsim import FFSIM
 from replica_tn.readers.options import MIXED_KINDS, USE_MIXED_STATE, Options, Reader
-from replica_tn.readers.qiskit_objects import AER, DENSITY_MATRIX, STATEVECTOR
-from replica_tn.readers.quimb_networks import QUIMB
+from replica_tn.readers.plain.arrays import ARRAYS
+from replica_tn.readers.plain.densities import SPARSE
+from replica_tn.readers.qiskit import AER, DENSITY_MATRIX, STATEVECTOR
+from replica_tn.readers.quimb.networks import QUIMB
 from replica_tn.readers.seemps import SEEMPS, SEEMPS_MPO
-from replica_tn.readers.tenpy_objects import TENPY
+from replica_tn.readers.tenpy.objects import TENPY
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
-from replica_tn.states.isometries import check_not_zero
+from replica_tn.states.gauge.isometries import check_not_zero
 from replica_tn.states.rotated import RotatedState, as_input
 from replica_tn.support.foreign import comes_from
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from replica_tn.errors import checked_choice, checked_flag
-from replica_tn.readers.electrons import checked_order
-from replica_tn.readers.limits import MAX_BYTES, Allowance
+from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
+from replica_tn.readers.sites.electrons import checked_order
 from replica_tn.states.chain import Cell, Chain, Mixed, PurifiedChain
 
 LAYOUTS = tuple("".join(order) for order in itertools.permutations("lpr"))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.arrays import from_site_arrays
-from replica_tn.readers.densities import from_operator_arrays
-from replica_tn.readers.hdf5 import Node
-from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.containers.hdf5 import Node
+from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.options import Options, Reader
+from replica_tn.readers.plain.arrays import from_site_arrays
+from replica_tn.readers.plain.densities import from_operator_arrays
 from replica_tn.states.chain import Chain
 from replica_tn.support.foreign import comes_from
 

@@ -7,8 +7,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from replica_tn.commutant.gates import Gate, read_gate
-from replica_tn.commutant.markov import chances
+from replica_tn.commutant.doping.gates import Gate, read_gate
+from replica_tn.commutant.doping.markov import chances
 from replica_tn.errors import checked_int, format_integer
 
 Undoped = TypeVar("Undoped")

@@ -10,11 +10,11 @@ import numpy as np
 from flint import fmpq
 from scipy.optimize import minimize_scalar
 
-from replica_tn.engines.infinite_faf import second_weight_density
-from replica_tn.engines.sweep.tilted import Growth, TiltedCell
+from replica_tn.engines.sweep.infinite import Growth, TiltedCell
 from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.results.limits import log2_counting, smaller_side
-from replica_tn.states.uniform import UniformMPS
+from replica_tn.states.infinite.faf import second_weight_density
+from replica_tn.states.infinite.uniform import UniformMPS
 from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless

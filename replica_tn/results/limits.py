@@ -14,8 +14,8 @@ import numpy as np
 from flint import arb, fmpq, fmpq_mat
 
 from replica_tn.commutant.counting import counting_matrix
-from replica_tn.commutant.gates import read_gate
-from replica_tn.commutant.markov import chances
+from replica_tn.commutant.doping.gates import read_gate
+from replica_tn.commutant.doping.markov import chances
 from replica_tn.commutant.weights import Weights, haar_weights
 from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
 from replica_tn.ensembles.random_mps import RandomMPS

@@ -18,7 +18,7 @@ from replica_tn.results.quantities import QUANTITIES, Quantities, cell
 from replica_tn.results.two_copies import Twirl, closed_form
 from replica_tn.results.views import float_sectors
 from replica_tn.sources.base import Origin
-from replica_tn.states.density_checks import MOST_NEGATIVE, not_positive
+from replica_tn.states.mixed.checks import MOST_NEGATIVE, not_positive
 from replica_tn.support.caching import cached_property
 
 _SHOWN_DEGREES = (2, 4, 6, 8)

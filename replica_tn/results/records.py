@@ -10,15 +10,15 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 import numpy as np
 from flint import arb
 
-from replica_tn.commutant.gates import Gate
+from replica_tn.accuracy.ladder import ENDS, Ladder, Rung
+from replica_tn.commutant.doping.gates import Gate
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
 from replica_tn.commutant.weights import FloatWeights
-from replica_tn.engines.ladder import ENDS, Ladder, Rung
 from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import checked_choice, checked_int, checked_positive
 from replica_tn.numerics.scaled import Array, Scaled
-from replica_tn.readers.limits import DamagedError
+from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.results.mixed import MixedTwirl
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.shown import Shown

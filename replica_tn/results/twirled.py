@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from replica_tn.engines.ladder import Ladder
+from replica_tn.accuracy.ladder import Ladder
 from replica_tn.numerics.scaled import Array
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.operators.quantifiers import IPR, FramePotential

@@ -14,12 +14,12 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from replica_tn.accuracy.ladder import Ladder
 from replica_tn.commutant.automaton import pairing_sign
-from replica_tn.commutant.doping import DopedWeights, Doper
-from replica_tn.commutant.gates import Gate
-from replica_tn.commutant.markov import chances
+from replica_tn.commutant.doping.gates import Gate
+from replica_tn.commutant.doping.markov import chances
+from replica_tn.commutant.doping.weights import DopedWeights, Doper
 from replica_tn.commutant.weights import GaussianWeights, Weights, haar_weights
-from replica_tn.engines.ladder import Ladder
 from replica_tn.errors import AccuracyWarning, FloatRangeError, TooLargeError, format_integer, warn
 from replica_tn.numerics.balls import binomials, log2, power_of_two
 from replica_tn.numerics.scaled import Array

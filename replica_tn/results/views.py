@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-from replica_tn.commutant.doping import DopedWeights
+from replica_tn.commutant.doping.weights import DopedWeights
 from replica_tn.commutant.sectors import trace_distance
 from replica_tn.commutant.weights import HaarWeights, Weights
 from replica_tn.errors import AccuracyWarning, warn

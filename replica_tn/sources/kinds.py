@@ -7,7 +7,7 @@ from typing import Any
 
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.readers.objects import canonical_state
-from replica_tn.readers.quimb_networks import is_quimb
+from replica_tn.readers.quimb.networks import is_quimb
 from replica_tn.sources.base import Source
 from replica_tn.sources.ensemble import EnsembleSource
 from replica_tn.sources.mixed import MixedState, mixed_source

@@ -18,8 +18,8 @@ from replica_tn.states.blocks import Site, mirrored
 from replica_tn.states.canonical import CanonicalMPS, string_environments
 from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance, second_weight
-from replica_tn.states.naming import charges_in_words
 from replica_tn.states.networks import from_chain
+from replica_tn.states.symmetry.naming import charges_in_words
 from replica_tn.support.caching import cached_property
 
 _PARITY_HINT = (

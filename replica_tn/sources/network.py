@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from replica_tn.readers.quimb_networks import read_network
+from replica_tn.readers.quimb.networks import read_network
 from replica_tn.sources.base import Origin, Source
 from replica_tn.sources.layer import InputLayer
 from replica_tn.sources.mps import MPSSource

@@ -20,11 +20,11 @@ import numpy as np
 from replica_tn.numerics.paulis import Z
 from replica_tn.numerics.scaled import Array, Scaled, ldexp
 from replica_tn.states.blocks import Environment, Site, Transfer, dense_tensors, mirrored
-from replica_tn.states.charges import Symmetry, find_blocks
-from replica_tn.states.hidden import reveal_charges
-from replica_tn.states.isometries import checked_isometries, left_isometries
-from replica_tn.states.schmidt import schmidt_sweep
-from replica_tn.states.unmixing import unmixed
+from replica_tn.states.gauge.branches import unmixed
+from replica_tn.states.gauge.isometries import checked_isometries, left_isometries
+from replica_tn.states.gauge.schmidt import schmidt_sweep
+from replica_tn.states.symmetry.hidden_charges import reveal_charges
+from replica_tn.states.symmetry.shown_charges import Symmetry, find_blocks
 from replica_tn.support.caching import cached_property
 from replica_tn.support.threads import own_threads
 

@@ -12,8 +12,8 @@ import numpy as np
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import Site, overlaps
 from replica_tn.states.canonical import CanonicalMPS, canonical_form
-from replica_tn.states.isometries import fidelity_between, left_isometries
-from replica_tn.states.schmidt import largest_values, schmidt_sweep
+from replica_tn.states.gauge.isometries import fidelity_between, left_isometries
+from replica_tn.states.gauge.schmidt import largest_values, schmidt_sweep
 from replica_tn.support.threads import own_threads
 
 _MOST_ASYMMETRY = 3e-3  # as a norm

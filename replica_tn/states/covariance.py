@@ -28,8 +28,8 @@ from replica_tn.states.blocks import (
     overlaps,
 )
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
-from replica_tn.states.charges import Symmetry, blocks_pay, find_blocks
-from replica_tn.states.isometries import checked_isometries
+from replica_tn.states.gauge.isometries import checked_isometries
+from replica_tn.states.symmetry.shown_charges import Symmetry, blocks_pay, find_blocks
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar

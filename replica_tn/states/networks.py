@@ -18,7 +18,7 @@ from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array, strip_exponent
 from replica_tn.states.balance import balanced, magnification
 from replica_tn.states.chain import Chain, from_vector, with_factor
-from replica_tn.states.isometries import left_canonicalise
+from replica_tn.states.gauge.isometries import left_canonicalise
 from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 

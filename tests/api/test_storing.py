@@ -12,7 +12,7 @@ from replica_tn.cli.main import main
 from replica_tn.engines.transfer.two_copies import TransferWeights
 from tests import dense
 from tests.helpers import DATA, decaying_arrays, random_arrays
-from tests.mixed.states import purified, purifying_arrays
+from tests.mixed_states import purified, purifying_arrays
 
 ARRAYS = random_arrays(4, 3)
 ROTATION = np.array([[0.6, 0.8], [-0.8, 0.6]])

@@ -21,7 +21,7 @@ from pyscf import fci
 import replica_tn as rt
 from tests import dense
 from tests.helpers import DATA, ROOT, assert_amplitudes, assert_same_ray, normal, random_arrays
-from tests.mixed.states import purifying_arrays, squared
+from tests.mixed_states import purifying_arrays, squared
 from tests.readers import fermions
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

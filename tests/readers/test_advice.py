@@ -14,7 +14,7 @@ from replica_tn.support import memory
 from tests import dense
 from tests.helpers import normal, random_arrays
 from tests.itensor_writer import write_itensor, write_operator
-from tests.mixed.states import as_mpo, matrix_of, purifying_arrays, squared
+from tests.mixed_states import as_mpo, matrix_of, purifying_arrays, squared
 from tests.readers import fermions
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

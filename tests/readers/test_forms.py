@@ -15,7 +15,7 @@ import replica_tn as rt
 from replica_tn.cli.main import main
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.options import Options
-from replica_tn.states.uniform import uniform_state
+from replica_tn.states.infinite.uniform import uniform_state
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, normal, random_arrays
 from tests.itensor_writer import typed

@@ -12,10 +12,10 @@ import scipy.stats
 
 import replica_tn as rt
 from replica_tn.cli.main import main
-from replica_tn.commutant.walk import Walk
+from replica_tn.commutant.doping.walk import Walk
 from tests import dense
 from tests.helpers import assert_weights, decaying_arrays, random_arrays
-from tests.mixed.states import matrix_of, purifying_arrays
+from tests.mixed_states import matrix_of, purifying_arrays
 
 
 def haar(n_qubits, seed=0):
@@ -176,8 +176,8 @@ def test_the_round_off_of_floats_is_covered_at_any_depth(gate, bond_dim):
 
 
 def test_the_errors_of_a_ladder_are_carried(monkeypatch):
-    monkeypatch.setattr("replica_tn.engines.rungs._WORTH_A_LADDER", 0)
-    monkeypatch.setattr("replica_tn.engines.rungs._WORTH_A_RUNG", 1e9)
+    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_LADDER", 0)
+    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_RUNG", 1e9)
     arrays = decaying_arrays(10, 16, 2.0, real=True)
     exact, rough = rt.twirl(arrays), rt.twirl(arrays, tolerance=1e-2)
     assert rough.ladder.end == "tolerance"

@@ -10,10 +10,10 @@ from tenpy.networks.uniform_mps import UniformMPS
 
 import replica_tn as rt
 from replica_tn.cli.main import main
-from replica_tn.engines import infinite_faf
 from replica_tn.engines.sweep.plain import advance
 from replica_tn.numerics import krylov
 from replica_tn.readers.objects import read_chain
+from replica_tn.states.infinite import faf as infinite_faf
 from tests import dense
 from tests.helpers import normal
 

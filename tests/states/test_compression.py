@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
-from replica_tn.engines import rungs
+from replica_tn.accuracy import rungs
 from replica_tn.readers.objects import canonical_state
 from replica_tn.states.compression import truncate, with_near_symmetries
 from tests import dense
-from tests.api.test_tolerance import assert_covers
+from tests.accuracy.test_ladder import assert_covers
 from tests.helpers import assert_weights, decaying_arrays, normal
 
 N = 10

@@ -4,7 +4,7 @@ import pytest
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.compression import truncate_isometries
 from replica_tn.states.cuts import Cuts
-from replica_tn.states.isometries import left_isometries
+from replica_tn.states.gauge.isometries import left_isometries
 from tests import dense
 from tests.helpers import decaying_arrays
 

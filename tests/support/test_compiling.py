@@ -167,7 +167,7 @@ def test_a_numba_with_other_private_parts_compiles_afresh(private, changed, tmp_
 
 
 def test_a_broken_product_shows_in_a_copy_of_the_package_with_a_warm_cache(tmp_path):
-    from replica_tn.engines.sweep import lines
+    from replica_tn.engines.sweep import simd as lines
     from replica_tn.engines.sweep.kernel import advance
 
     shutil.copytree(PACKAGE, tmp_path / "replica_tn", ignore=shutil.ignore_patterns("__pycache__"))
@@ -201,7 +201,8 @@ print(row[0], fingerprint(advance))
 
 
 def test_the_sweep_depends_on_its_tables_and_on_the_processor(monkeypatch):
-    from replica_tn.engines.sweep import kernel, lines, products
+    from replica_tn.engines.sweep import kernel, products
+    from replica_tn.engines.sweep import simd as lines
 
     before = fingerprint(kernel.advance)
     for module, name in [

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
-from replica_tn.engines import sampler
 from replica_tn.engines.network import contract as network
+from replica_tn.engines.sampling import dense as sampler
 from replica_tn.support.parallel import run_in_order
 from tests.helpers import random_arrays
 

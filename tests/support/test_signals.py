@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import replica_tn as rt
+from replica_tn.accuracy import ladder
 from replica_tn.cli.main import main
-from replica_tn.engines import ladder
 from replica_tn.support import atomic
 from tests.helpers import decaying_arrays, random_arrays
 

@@ -15,9 +15,9 @@ from typing import Any
 import cotengra as ctg
 import numpy as np
 
+from replica_tn.accuracy.round_off import checked_sum_rule
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps, cyclic_weights
 from replica_tn.commutant.triples import Simplex, triple_moves
-from replica_tn.engines.accuracy import checked_sum_rule
 from replica_tn.engines.base import Engine, Job, Request, best
 from replica_tn.engines.network.contract import contract, layer_of, priced, squared_norm
 from replica_tn.engines.network.trees import Shape

@@ -10,12 +10,12 @@ from typing import Any
 import cotengra as ctg
 import numpy as np
 
+from replica_tn.accuracy.mixed_round_off import JITTER, contraction_terms
+from replica_tn.accuracy.round_off import float_weights
 from replica_tn.commutant.automaton import PAULI_PAIRS
 from replica_tn.commutant.pairing import COUNTER, counting_shapes, counting_tensors, table_bytes
 from replica_tn.commutant.weights import Weights
-from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import JITTER, contraction_terms
 from replica_tn.engines.network.contract import (
     check_trace,
     contract,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.engines.sweep.layout import Bond, Layout
-from replica_tn.engines.sweep.paulis import Paulis, paulis
+from replica_tn.engines.sweep.letters import Paulis, paulis
 from replica_tn.engines.sweep.queues import Links, link
 from replica_tn.engines.sweep.widening import Widening
 from replica_tn.numerics.scaled import Array

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from replica_tn.accuracy.mixed_round_off import JITTER, contraction_terms
+from replica_tn.accuracy.round_off import float_weights
 from replica_tn.commutant.weights import Weights
-from replica_tn.engines.accuracy import float_weights
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.hot import JITTER, contraction_terms
 from replica_tn.engines.sweep.halves import Sweep
 
 

@@ -16,8 +16,8 @@ import numpy as np
 from replica_tn.engines.sweep import kernel
 from replica_tn.engines.sweep.join import Environments, join, join_bytes, mirror
 from replica_tn.engines.sweep.layout import Bond
-from replica_tn.engines.sweep.lines import LANES, aligned_zeros
 from replica_tn.engines.sweep.route import Step, route
+from replica_tn.engines.sweep.simd import LANES, aligned_zeros
 from replica_tn.engines.sweep.threads import run_side_by_side
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.states.canonical import CanonicalMPS

@@ -9,7 +9,7 @@ import numpy as np
 
 from replica_tn.commutant.automaton import joined_degree
 from replica_tn.engines.sweep.layout import Bond, Part
-from replica_tn.engines.sweep.lines import LANES
+from replica_tn.engines.sweep.simd import LANES
 from replica_tn.numerics.scaled import Array, Scaled
 
 _PAIRS = 2**17  # pairs of counts that are joined at a time

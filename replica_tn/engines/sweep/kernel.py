@@ -23,9 +23,9 @@ import numpy as np
 
 from replica_tn.engines.sweep.crossing import Legs, Site
 from replica_tn.engines.sweep.layout import Layout
-from replica_tn.engines.sweep.lines import LANES, Pointer, inner_loop, lines, numbers, registers
 from replica_tn.engines.sweep.products import Ahead, turn
 from replica_tn.engines.sweep.queues import Squares, list_squares, receive, send, source_count
+from replica_tn.engines.sweep.simd import LANES, Pointer, inner_loop, lines, numbers, registers
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array
 from replica_tn.support.compiling import compiled
 

@@ -23,9 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.engines.sweep.lines import LANES
+from replica_tn.engines.sweep.simd import LANES
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.modular import PRIME
+from replica_tn.states.symmetry.modular import PRIME
 from replica_tn.support.caching import cached_property
 
 PERIOD = 2 * PRIME

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from replica_tn.engines.sweep.lines import (
+from replica_tn.engines.sweep.simd import (
     LANES,
     Pointer,
     inner_loop,

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.engines.sweep.layout import PERIOD, Bond, starts_within
-from replica_tn.engines.sweep.lines import (
+from replica_tn.engines.sweep.letters import Paulis
+from replica_tn.engines.sweep.simd import (
     LANES,
     Pointer,
     inner_loop,
@@ -25,7 +26,6 @@ from replica_tn.engines.sweep.lines import (
     registers,
     store_transposed,
 )
-from replica_tn.engines.sweep.paulis import Paulis
 from replica_tn.numerics.scaled import Array
 
 

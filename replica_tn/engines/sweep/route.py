@@ -16,8 +16,8 @@ from replica_tn.engines.sweep.crossing import Crossing
 from replica_tn.engines.sweep.layout import Bond, as_charge
 from replica_tn.states.blocks import bond_dims, places
 from replica_tn.states.canonical import CanonicalMPS
-from replica_tn.states.charges import Symmetry
-from replica_tn.states.uniform import UniformMPS
+from replica_tn.states.infinite.uniform import UniformMPS
+from replica_tn.states.symmetry.shown_charges import Symmetry
 
 _FLOPS_PER_ENTRY = 30  # sending or receiving one widened entry takes as long as this many
 

@@ -7,8 +7,8 @@ import sys
 import numba
 import numpy as np
 
-from replica_tn.engines.sweep.lines import LANES, aligned_zeros, lines, numbers, store_transposed
 from replica_tn.engines.sweep.products import Ahead, turn
+from replica_tn.engines.sweep.simd import LANES, aligned_zeros, lines, numbers, store_transposed
 from tests.helpers import ROOT
 
 
@@ -61,7 +61,7 @@ def test_a_processor_with_other_vectors_gives_the_same_products():
     program = f"""
 from unittest.mock import patch
 with patch("numba.core.codegen.get_host_cpu_features", lambda: {features!r}):
-    from replica_tn.engines.sweep.lines import LANES
+    from replica_tn.engines.sweep.simd import LANES
 from {__name__} import check_lines
 check_lines()
 print(LANES)

@@ -1,0 +1,1 @@
+"""Non-Gaussian gates between Gaussian layers."""

@@ -1,0 +1,1 @@
+"""Sectors by sampling two copies in the Bell basis."""

@@ -1,0 +1,1 @@
+"""Guarded views of file formats."""

@@ -1,0 +1,1 @@
+"""ITensor's files."""

@@ -1,0 +1,1 @@
+"""Bare arrays, of no library."""

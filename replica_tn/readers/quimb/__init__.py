@@ -1,0 +1,1 @@
+"""quimb's networks, also of symmray's arrays."""

@@ -1,0 +1,1 @@
+"""What the states of a site are, and their qubits."""

@@ -1,0 +1,1 @@
+"""TeNPy's objects and files."""

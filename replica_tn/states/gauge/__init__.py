@@ -1,0 +1,1 @@
+"""From tensors in any gauge to isometries and Schmidt bases."""

@@ -1,0 +1,1 @@
+"""Infinite chains, given by a unit cell."""

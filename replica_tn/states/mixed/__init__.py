@@ -1,0 +1,1 @@
+"""Density matrices, dense or as an MPO."""
