@@ -5,7 +5,9 @@ import numpy as np
 import replica_tn as rt
 from benchmarks.common import in_fresh_process, show, slope, timed
 from replica_tn.commutant.automaton import PAULI_PAIRS
-from replica_tn.commutant.pairing import counting_tensors
+from replica_tn.commutant.base import Role
+from replica_tn.commutant.pairing import Pairing
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.ensembles.random_mps import moment_tensors
 
 
@@ -13,7 +15,7 @@ def papers_recipe(ensemble):
     """w_n by one dense 2(n + 1) transfer matrix per degree, applied to a vector in float64."""
     n = ensemble.n_qubits
     sites = moment_tensors(ensemble, 2)
-    table = counting_tensors(n + 1, 0, 2 * n)[0]
+    table = Pairing(MAJORANA_PAIRS, [Role.COUNTED] * (n + 1), (2 * n,)).tensors()[0]
     counting = np.einsum("klij,pji->pkl", table, PAULI_PAIRS) / 4
     traced = {id(site): np.einsum("lrij,pji->plr", site, PAULI_PAIRS) for site in sites}
     weights = []

@@ -6,8 +6,8 @@ from collections import defaultdict
 import pytest
 
 import replica_tn as rt
-from replica_tn.api import twirling
 from replica_tn.commutant.weights import GaussianWeights
+from replica_tn.engines import planner
 from replica_tn.engines.base import Engine, Job
 from replica_tn.sources import kinds
 from replica_tn.sources.base import Origin, Source
@@ -61,5 +61,5 @@ def test_a_new_engine_is_chosen_by_its_price(monkeypatch):
         return Job(request.plan("mine", 1, 1), lambda *_: GaussianWeights(request.source.n_qubits))
 
     mine = Engine(lambda request: request.source.n_qubits == 2, price)
-    monkeypatch.setattr(twirling, "TWO_COPIES", (mine, *twirling.TWO_COPIES))
+    monkeypatch.setattr(planner, "TUNED", (mine, *planner.TUNED))
     assert [rt.twirl(random_arrays(n, 2)).method for n in (2, 3)] == ["mine", "sweep"]

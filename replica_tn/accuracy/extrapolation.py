@@ -25,12 +25,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from replica_tn.commutant.weights import (
-    FloatWeights,
-    GaussianWeights,
-    HaarWeights,
-    Weights,
-)
+from replica_tn.commutant.weights import FloatWeights, GaussianWeights, HaarWeights, Weights
 from replica_tn.numerics.balls import DEFAULT_BITS, balls_to_scaled, precision
 from replica_tn.numerics.scaled import Array, Scaled, ldexp
 from replica_tn.states.cuts import Cut

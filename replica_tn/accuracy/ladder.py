@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from flint import arb
 
 from replica_tn.accuracy.extrapolation import Sample, extrapolate
+from replica_tn.accuracy.round_off import state_weights
 from replica_tn.accuracy.rungs import Rungs, Step
 from replica_tn.commutant.sectors import trace_distance
 from replica_tn.commutant.weights import FloatWeights, Weights
@@ -92,7 +93,7 @@ def climb(rungs: Rungs, progress: bool | None, executor: Any) -> Climbed:
                 so_far = f", error so far {records[-1].error:.0e}" if records else ""
                 bar.set_description(f"bond dimension {step.bond_dim}{so_far}", refresh=False)
                 steps.append(step)
-                own = step.job.run(False, executor)
+                own = state_weights(step.job.run(False, executor))
                 assert isinstance(own, FloatWeights)
                 samples.append(Sample(own, step.cut))
                 weights = record()

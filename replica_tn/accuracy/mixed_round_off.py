@@ -6,33 +6,33 @@ In a hot state each Pauli matrix nearly cancels, so a weight is a small rest of 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from replica_tn.engines.base import Contraction
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mixed import DensitySource, PurifiedSource
 
-JITTER = 4e-16
-"""How far the entries are moved for a second sweep."""
-
 _VERY_HOT = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
 
 
-def contraction_terms(source: Source, raw: Scaled, again: Callable[[], Scaled]) -> Scaled:
-    """For an engine that carries both copies in one environment, and so cancels in both at once.
+def mixed_terms(contraction: Contraction) -> Scaled:
+    """An engine with both copies in one environment cancels in both at once.
 
-    If the cancellation may be deeper still, it runs ``again`` with other rounding.
+    It runs again with other rounding if that may go deeper still, or if it knows no terms at all.
     """
-    logs, n = raw.log2(), source.n_qubits
-    terms = Scaled.from_log2(_below(logs, n, 2)) + input_terms(source, raw)
-    if _is_very_hot(logs, n):
-        terms += measured_terms(raw, again())
-    return terms
+    request, raw, terms, again = contraction
+    if terms is None:
+        return _measured_terms(raw, again()) if again else raw
+    logs, n = raw.log2(), request.source.n_qubits
+    terms = Scaled(np.abs(terms.mantissa), terms.exponent) + _input_terms(request.source, raw)
+    if again:
+        terms += Scaled.from_log2(_below(logs, n, 2))
+    return terms + _measured_terms(raw, again()) if again and _is_very_hot(logs, n) else terms
 
 
-def measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
+def _measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
     """From a second sweep, of tensors that differ by their rounding. The gauge may be any.
 
     One difference can be small by chance, so a weight also gets the relative one of a neighbour.
@@ -47,7 +47,7 @@ def measured_terms(raw: Scaled, moved: Scaled) -> Scaled:
     return Scaled.from_log2(change - math.log2(2e-16))
 
 
-def input_terms(source: Source, raw: Scaled) -> Scaled:
+def _input_terms(source: Source, raw: Scaled) -> Scaled:
     """From the rounding of the Pauli averages themselves, before they are squared.
 
     Those of a matrix are off by 1e-16 of their norm, wherever that falls. An MPO is used as it

@@ -1,29 +1,56 @@
-"""Turn contracted weights into a result: normalise them, estimate their round-off, and check it."""
+"""From an engine's coefficients to those of a state: normalised, checked, and with their round-off.
+
+All that is true of a state, and of no other input, is said here: its trace is one, its weights are
+not negative, and they have a sum rule.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy.ndimage
 
-from replica_tn.commutant.weights import FloatWeights
+from replica_tn.accuracy.last_weight import last_weight
+from replica_tn.accuracy.mixed_round_off import mixed_terms
+from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps, cyclic_weights
+from replica_tn.commutant.triples import Simplex
+from replica_tn.commutant.weights import FloatWeights, Weights
+from replica_tn.engines.base import Contraction, Output
+from replica_tn.engines.network.contract import check_trace, squared_norm
+from replica_tn.engines.transfer.three_copies import haar_overlaps
 from replica_tn.errors import CONVERT, PROMISED, AccuracyWarning, checked_miss, warn
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, ldexp
-from replica_tn.sources.base import LastWeight, Source
+from replica_tn.sources.mixed import DensitySource
 
-_MIXED_ADVICE = "bring the tensors to a better gauge"
+_MIXED_ADVICE = "make the MPO again from a purification or an MPS in canonical form"
 
 
-def float_weights(
-    source: Source, raw: Scaled, terms: Scaled, last_weight: Callable[[], LastWeight] | None
-) -> FloatWeights:
-    """The weights from ``raw``, which may have any common factor.
+def state_overlaps(output: Output) -> SplitOverlaps:
+    """Those of three copies."""
+    if not isinstance(output, Contraction):
+        assert isinstance(output, SplitOverlaps)
+        return output
+    source, n = output.request.source, output.request.source.n_qubits
+    if not source.is_chain:
+        squared_norm(source.layer(1), output.request.budget)  # refuses a zero state
+    values = output.values.over(output.values).floats() / Simplex(n).root_multinomials()
+    sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
+    miss = _checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)
+    sizes[0] = 0  # the trace is one
+    relative = max(miss, 1e-15 * math.sqrt(n), 3 * source.input_error)
+    return SplitOverlaps(Overlaps(values, relative * sizes))
 
-    ``terms`` is the size of what was summed to make each weight, as far as the engine knows. The
-    ``last_weight`` replaces the engine's own, if that is given.
-    """
+
+def state_weights(output: Output) -> Weights:
+    """Those of two copies."""
+    if not isinstance(output, Contraction):
+        assert isinstance(output, Weights)
+        return output
+    source, budget, raw = output.request.source, output.request.budget, output.values
+    if not source.is_chain:
+        check_trace(raw, squared_norm(source.layer(1), budget), 2)
+    terms = (output.terms or raw) if source.is_pure else mixed_terms(output)
     n_qubits = source.n_qubits
     if raw.mantissa[0] <= 0:
         raise ValueError("the state is zero: its network contracts to round-off")
@@ -33,11 +60,11 @@ def float_weights(
     if len(values.exponent) == 2 * n_qubits + 1:
         if (log2_purity := source.log2_purity) is not None:
             advice = CONVERT if source.is_pure else _MIXED_ADVICE
-            relative = max(relative, checked_sum_rule(values, n_qubits + log2_purity, advice))
-        if last_weight:
-            last, own = last_weight(), Scaled(terms.mantissa[-1:], terms.exponent[-1:])
-            both = last.value, last.terms if source.is_pure else last.terms + own
-            for part, new in zip((values, terms), both, strict=True):
+            relative = max(relative, _checked_sum_rule(values, n_qubits + log2_purity, advice))
+        if not isinstance(source, DensitySource):
+            last, size = last_weight(source, budget)
+            own = Scaled(terms.mantissa[-1:], terms.exponent[-1:])
+            for part, new in ((values, last), (terms, size if source.is_pure else size + own)):
                 part.mantissa[-1:], part.exponent[-1:] = new.mantissa, new.exponent
     log2_weights = values.log2()
     scale = values + terms
@@ -75,7 +102,7 @@ def _powers_of_round_off(log2_weights: Array, n_qubits: int) -> Array:
     return np.asarray(~np.array(reached) & (log2_weights < -500))
 
 
-def checked_sum_rule(weights: Scaled, log2_total: float, advice: str = CONVERT) -> float:
+def _checked_sum_rule(weights: Scaled, log2_total: float, advice: str = CONVERT) -> float:
     """How far the weights are from their sum: 2^N Tr ρ², or 4^N for three copies."""
     total = weights.over(Scaled.from_log2(np.array([log2_total], float))).floats().sum()
     return checked_miss(abs(float(total) - 1), "the weights miss their sum rule", advice)

@@ -6,6 +6,7 @@ The rung of *level* l discards a weight of at most 2^−l, summed over the bonds
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.accuracy.extrapolation import FEWEST_RUNGS, POWER, surprise
-from replica_tn.commutant.weights import Weights
 from replica_tn.engines.base import Job, Plan, Request
-from replica_tn.engines.planner import TWO_COPIES, cheapest
+from replica_tn.engines.planner import cheapest
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states.blocks import Site, chain_bytes
 from replica_tn.states.canonical import CanonicalMPS
@@ -44,7 +44,7 @@ class Step(NamedTuple):
 
     bond_dim: int
     cut: Cut
-    job: Job[Weights]
+    job: Job
 
     @property
     def is_exact(self) -> bool:
@@ -62,9 +62,7 @@ class Rungs:
     ) -> None:
         self.request, self.source, self.state = request, source, source.state
         self.tolerance, self.max_bond = tolerance, max_bond or math.inf
-        self.top = Step(
-            source.bond_dim, Cut(np.ones(1), np.zeros(1)), cheapest(TWO_COPIES, request)
-        )
+        self.top = Step(source.bond_dim, Cut(np.ones(1), np.zeros(1)), cheapest(request))
         self._steps: dict[bytes, Step] = {}
         self.kept = chain_bytes(self.state.sites)  # the isometries, and then also the rungs
 
@@ -145,11 +143,11 @@ class Rungs:
     def _priced(self, state: CanonicalMPS, fidelity: float, cut: Cut) -> Step:
         source = replace(self.source, state=state)
         request = replace(self.request, source=self.source).compressed(source, fidelity, self.kept)
-        return Step(source.bond_dim, cut, cheapest(TWO_COPIES, request))
+        return Step(source.bond_dim, cut, cheapest(request))
 
     @cached_property
     def _cuts(self) -> Cuts:
-        return Cuts(self.state.schmidt_values[:: self.source.stride])
+        return Cuts(operator.itemgetter(*self.source.edges)(self.state.schmidt_values))
 
     @cached_property
     def _isometries(self) -> list[Site]:

@@ -5,13 +5,12 @@ from replica_tn.api.disentangling import disentangle
 from replica_tn.api.limits import thermodynamic_limit
 from replica_tn.api.loading import load_mixed_state
 from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
-from replica_tn.api.networks import input_layer, replica_network
+from replica_tn.api.networks import counting_mpo, input_layer, pairing_mpo, replica_network
 from replica_tn.api.orders import compare_orders
 from replica_tn.api.sampling import sample_twirl
 from replica_tn.api.scanning import scan
 from replica_tn.api.storing import load, save
 from replica_tn.api.twirling import plan, twirl
-from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
 from replica_tn.engines.base import Plan
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import AccuracyWarning, TruncationWarning

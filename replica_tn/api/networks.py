@@ -8,15 +8,59 @@ from collections.abc import Sequence
 import numpy as np
 import quimb.tensor as qtn
 
-from replica_tn.commutant.pairing import checked_max_degree, counting_tensors
+from replica_tn.commutant.automaton import pairing_sign
+from replica_tn.commutant.base import Role
+from replica_tn.commutant.pairing import COUNTER, Pairing, normalised_tensors
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
+from replica_tn.commutant.triples import MAJORANA_TRIPLES
 from replica_tn.engines.network.contract import squared_norm
 from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS
 from replica_tn.errors import checked_int
-from replica_tn.numerics.mpo import mpo_copies, mpo_tensors
+from replica_tn.numerics.mpo import build_mpo, mpo_copies, mpo_tensors
+from replica_tn.numerics.scaled import Array
 from replica_tn.sources.base import Source
 from replica_tn.sources.kinds import read_source
 from replica_tn.sources.layer import Node, copy_legs
 from replica_tn.support.memory import memory_budget
+
+
+def pairing_mpo(n_qubits: int, degree: int | Sequence[int]) -> qtn.MatrixProductOperator:
+    """The pairing tensor Υ_n ∝ Σ_{|S|=n} γ_S ⊗ γ_S of one degree n, as an MPO.
+
+    It is normalised to Tr Υ†Υ = 1, and has a bond dimension of at most n + 1.
+
+    With ``degree`` = (a, b, c) it is Υ_abc of three copies, with at most (a + 1)(b + 1)(c + 1).
+    """
+    n_qubits = checked_int("n_qubits", n_qubits, 1)
+    if isinstance(degree, str) or not isinstance(degree, Sequence):
+        degree = checked_int("degree", degree, 0, 2 * n_qubits)
+        first, *rest = normalised_tensors(MAJORANA_PAIRS, n_qubits, (degree,))
+        return build_mpo([pairing_sign(degree) * first, *rest], tags="PAIRING")
+    if len(degree) != 3:
+        raise ValueError(f"degree must be one integer, or three for three copies, not {degree!r}")
+    label = tuple(checked_int("each degree", count, 0) for count in degree)
+    checked_int("the sum of the degrees", sum(label), 0, 2 * n_qubits)
+    return build_mpo(normalised_tensors(MAJORANA_TRIPLES, n_qubits, label), tags="PAIRING")
+
+
+def counting_mpo(n_qubits: int, max_degree: int | None = None) -> qtn.MatrixProductOperator:
+    """All degrees at once: entry n of the open index ``"degree"`` is Σ_{|S|=n} P_S ⊗ P_S.
+
+    P_S is the Pauli string of the Majoranas in S. The average of that entry is the weight w_n.
+    """
+    tensors = _counting_tensors(checked_int("n_qubits", n_qubits, 1), max_degree)
+    return build_mpo(tensors, tags="PAIRING", left_index=COUNTER)
+
+
+def checked_max_degree(max_degree: int | None, n_qubits: int) -> int:
+    """The highest degree that is asked for and exists."""
+    top = 2 * n_qubits
+    return top if max_degree is None else min(checked_int("max_degree", max_degree, 0), top)
+
+
+def _counting_tensors(n_qubits: int, max_degree: int | None) -> list[Array]:
+    limit = checked_max_degree(max_degree, n_qubits)
+    return Pairing(MAJORANA_PAIRS, [Role.COUNTED] * n_qubits, (limit,)).tensors()
 
 
 def replica_network(
@@ -30,8 +74,7 @@ def replica_network(
     """
     read = read_source(source)
     if mpo is None:
-        layer = read.layer(2)
-        tensors = counting_tensors(read.n_qubits, 0, checked_max_degree(max_degree, read.n_qubits))
+        layer, tensors = read.layer(2), _counting_tensors(read.n_qubits, max_degree)
         return _to_quimb(layer.closed_by(tensors, "PAIRING", counter=True), read, 2)
     if max_degree is not None:
         raise ValueError("max_degree is for the network of the weights, which takes no mpo")

@@ -13,11 +13,13 @@ import numpy as np
 import opt_einsum
 from flint import arb
 
+from replica_tn.accuracy.round_off import state_weights
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.base import MAX_FLOPS, Request
 from replica_tn.engines.network import trees
 from replica_tn.engines.network.contract import contract, squared_norm
-from replica_tn.engines.network.two_copies import WeightNetwork
-from replica_tn.engines.planner import TWO_COPIES, cheapest
+from replica_tn.engines.network.one_counter import OneCounterNetwork
+from replica_tn.engines.planner import cheapest
 from replica_tn.errors import TooLargeError, checked_int, checked_positive, warn
 from replica_tn.numerics.balls import log2
 from replica_tn.numerics.scaled import Array
@@ -64,7 +66,7 @@ def compare_orders(
     max_flops = min(checked_positive("max_flops", max_flops), MAX_FLOPS)
     if not isinstance(optimizers, Mapping | None):
         raise TypeError("optimizers must be a dictionary of the form {name: optimize}")
-    network = WeightNetwork(read.layer(2), low, high)
+    network = OneCounterNetwork(MAJORANA_PAIRS, read.layer(2), low, high)
     race = _Race(read, network, budget, max_flops, checked_executor(executor))
     shape = race.shape
     own = {str(name): partial(shape.tree, opt) for name, opt in (optimizers or {}).items()}
@@ -93,7 +95,12 @@ class _Race:
     """The orders that have been tried so far."""
 
     def __init__(
-        self, source: Source, network: WeightNetwork, budget: int, max_flops: float, executor: Any
+        self,
+        source: Source,
+        network: OneCounterNetwork,
+        budget: int,
+        max_flops: float,
+        executor: Any,
     ) -> None:
         self.source, self.network, self.shape = source, network, network.shape()
         self.budget, self.max_flops, self.executor = budget, max_flops, executor
@@ -131,7 +138,7 @@ class _Race:
         _warm_up()
         start = time.perf_counter()
         try:
-            job = cheapest(TWO_COPIES, Request(self.source, "sweep", None, high, self.budget))
+            job = cheapest(Request(MAJORANA_PAIRS, self.source, "sweep", None, high, self.budget))
         except TooLargeError:
             self.orders.append(
                 Order("sweep", time.perf_counter() - start, note="not run: no MPS fits")
@@ -139,7 +146,7 @@ class _Race:
             return
 
         def run() -> Callable[[], Array]:
-            weights = job.run(False, None)
+            weights = state_weights(job.run(False, None))
             balls = weights.evaluate(lambda: weights.up_to(high)[low:])
             return lambda: np.array([_log2_middle(ball) for ball in balls])
 
@@ -186,4 +193,4 @@ def _log2_middle(ball: arb) -> float:
 def _warm_up() -> None:
     """Load the compiled kernel, so that its start-up is not timed."""
     state = canonicalise([np.array([[[1.0], [2.0]]])])
-    cheapest(TWO_COPIES, Request(MPSSource(state), "sweep", None, 2, 2**30)).run(False, None)
+    cheapest(Request(MAJORANA_PAIRS, MPSSource(state), "sweep", None, 2, 2**30)).run(False, None)

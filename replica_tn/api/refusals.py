@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from replica_tn.accuracy.rungs import Rungs
-from replica_tn.engines.base import Engine, Plan, Request
+from replica_tn.engines.base import Plan, Request
 from replica_tn.engines.planner import cheapest
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import TooLargeError
@@ -21,8 +21,6 @@ from replica_tn.states.compression import blank_truncation
 from replica_tn.states.covariance import covariance_bytes
 from replica_tn.support.memory import format_bytes, format_count, memory_budget
 
-Planner = Callable[[Request], Plan]
-
 _HEADROOM = 0.95  # the free memory may have shrunk a little by the time the advice is followed
 
 
@@ -30,20 +28,24 @@ class _Sketch(Rungs):
     is_sketch = True
 
 
-def advised(plan: Plan, request: Request, engines: Sequence[Engine[object]], copies: int) -> Plan:
+def advised(plan: Plan, request: Request) -> Plan:
     """The plan of ``request``. If that does not fit, it now says what would."""
     if plan.fits:
         return plan
-    offers = _offers(request, plan, lambda changed: cheapest(engines, changed).plan, copies)
+    offers = _offers(request, plan)
     advice = " ".join(f"{offer}." for offer in offers)
     return replace(plan, _advice=advice or "No option brings it within the limit.")
 
 
-def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> Iterator[str]:
-    free = int(_HEADROOM * memory_budget())
+def _priced(request: Request) -> Plan:
+    return cheapest(request).plan
+
+
+def _offers(request: Request, refused: Plan) -> Iterator[str]:
+    free, copies = int(_HEADROOM * memory_budget()), request.commutant.copies
     limit = format_bytes(int(refused.peak_memory * 1.01)).replace(" ", "")
     more_memory = []
-    if refused.peak_memory < free and planner(replace(request, budget=free)).fits:
+    if refused.peak_memory < free and _priced(replace(request, budget=free)).fits:
         more_memory = [f"memory_limit={limit!r} (--memory-limit {limit}) fits in the free memory"]
     tight = replace(request, budget=int(_HEADROOM * request.budget), method="auto", optimize=None)
     default = "" if request.method == "auto" else "With the default method and order, "
@@ -52,13 +54,13 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
         cost = f"{format_bytes(plan.peak_memory)}, at {format_count(plan.flops)} flops"
         return f"{default}{change} fits in {cost}{effect}"
 
-    if default and (plan := planner(tight)).fits:
+    if default and (plan := _priced(tight)).fits:
         yield from (*more_memory, offer("it", plan))
         return
     source, mps = request.source, None
     if isinstance(source, EnsembleSource):
         yield from more_memory
-        yield from (offer(*found) for found in _fewer_qubits(tight, source.ensemble, planner))
+        yield from (offer(*found) for found in _fewer_qubits(tight, source.ensemble))
     elif isinstance(source, DensitySource):
         yield from more_memory
     else:
@@ -72,9 +74,9 @@ def _offers(request: Request, refused: Plan, planner: Planner, copies: int) -> I
         if copies == 2 and request.max_degree >= 2:
             yield from (offer(*found) for found in _tolerance(tight, mps))
         yield from more_memory
-        yield from (offer(*found) for found in _lower_bond(tight, mps, planner))
+        yield from (offer(*found) for found in _lower_bond(tight, mps))
     if copies == 2:
-        yield from (offer(*found) for found in _lower_degree(tight, planner))
+        yield from (offer(*found) for found in _lower_degree(tight))
     if mps and mps.is_pure and (size := _one_copy_bytes(mps.state)) < free:
         yield (
             "In place of the twirl and its options, rt.faf(psi) (--faf-only) is exact, and "
@@ -97,19 +99,17 @@ def _tolerance(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan,
     yield f"tolerance=1e-{digits} (--tolerance 1e-{digits})", plan, effect
 
 
-def _lower_bond(
-    request: Request, source: MPSSource, planner: Planner
-) -> Iterator[tuple[str, Plan, str]]:
+def _lower_bond(request: Request, source: MPSSource) -> Iterator[tuple[str, Plan, str]]:
     """Searched on the shapes alone. A cut may share a bond among its sectors in another way."""
     state = source.state
 
     def price(bond: int) -> Plan:
         blank = replace(source, state=blank_truncation(state, source.limits(bond)))
-        return planner(request.compressed(blank, 1.0))
+        return _priced(request.compressed(blank, 1.0))
 
     bond, plan = _largest(price, 1, source.bond_dim - 1)
     if any(len(sectors) > 1 for sectors in state.spectra):
-        while bond and not (plan := planner(request.compressed(*source.truncated(bond)))).fits:
+        while bond and not (plan := _priced(request.compressed(*source.truncated(bond)))).fits:
             bond -= 1
     if bond and plan:
         cuts = zip(state.schmidt_values, source.limits(bond), strict=True)
@@ -122,21 +122,19 @@ def _lower_bond(
         )
 
 
-def _lower_degree(request: Request, planner: Planner) -> Iterator[tuple[str, Plan, str]]:
+def _lower_degree(request: Request) -> Iterator[tuple[str, Plan, str]]:
     degree, plan = _largest(
-        lambda degree: planner(replace(request, max_degree=degree)), 2, request.max_degree - 1
+        lambda degree: _priced(replace(request, max_degree=degree)), 2, request.max_degree - 1
     )
     if plan:
         effect = f", and gives the FAF and the purities of up to {degree // 2} qubits"
         yield f"max_degree={degree} (--max-degree {degree})", plan, effect
 
 
-def _fewer_qubits(
-    request: Request, ensemble: RandomMPS, planner: Planner
-) -> Iterator[tuple[str, Plan, str]]:
+def _fewer_qubits(request: Request, ensemble: RandomMPS) -> Iterator[tuple[str, Plan, str]]:
     def price(n: int) -> Plan:
         source = EnsembleSource(replace(ensemble, n_qubits=n))
-        return planner(replace(request, source=source, max_degree=min(request.max_degree, 2 * n)))
+        return _priced(replace(request, source=source, max_degree=min(request.max_degree, 2 * n)))
 
     n_qubits, plan = _largest(price, 1, ensemble.n_qubits - 1)
     if plan:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, overload
 
 from replica_tn.accuracy.ladder import Ladder, climb
+from replica_tn.accuracy.round_off import state_overlaps, state_weights
 from replica_tn.accuracy.rungs import Rungs
+from replica_tn.api.networks import checked_max_degree
 from replica_tn.api.refusals import advised
 from replica_tn.commutant.overlaps import MAX_TRIPLE_QUBITS
-from replica_tn.commutant.pairing import checked_max_degree
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.commutant.references import gaussian_weights
+from replica_tn.commutant.triples import MAJORANA_TRIPLES
 from replica_tn.commutant.weights import Weights
-from replica_tn.engines.base import Engine, Output, Plan, Request, require
-from replica_tn.engines.planner import THREE_COPIES, TWO_COPIES, cheapest
+from replica_tn.engines.base import Plan, Request, require
+from replica_tn.engines.planner import cheapest
 from replica_tn.errors import TooLargeError, checked_choice, checked_int, checked_positive, warn
 from replica_tn.results.mixed import MixedTwirl, warn_of_negative_sectors
 from replica_tn.results.three_copies import ThreeCopyTwirl
@@ -31,6 +33,8 @@ from replica_tn.support.parallel import checked_executor
 from replica_tn.support.progress import one_bar
 
 METHODS = ("auto", "sweep", "network")
+
+_COMMUTANTS = {2: MAJORANA_PAIRS, 3: MAJORANA_TRIPLES}
 
 
 @overload
@@ -125,18 +129,15 @@ def twirl(
         method, weights, bound, ladder = climb(rungs, progress, executor)
         request = replace(request, fidelity=ladder.rungs[-1].fidelity)
         return _two_copies(original, request, progress, method, weights, bound, ladder)
-
-    def run(engines: Sequence[Engine[Output]]) -> tuple[str, Output]:
-        job = cheapest(engines, request)
-        if not job.is_lazy:
-            require(advised(job.plan, request, engines, copies))
-        _warn_if_idle(executor, job.plan)
-        return job.plan.method, job.run(progress, executor)
-
+    job = cheapest(request)
+    if not job.is_lazy:
+        require(advised(job.plan, request))
+    _warn_if_idle(executor, job.plan)
+    method, output = job.plan.method, job.run(progress, executor)
     bound = math.sqrt(1 - request.fidelity**copies)
     if copies == 2:
-        return _two_copies(original, request, progress, *run(TWO_COPIES), bound)
-    method, (total, parts) = run(THREE_COPIES)
+        return _two_copies(original, request, progress, method, state_weights(output), bound)
+    total, parts = state_overlaps(output)
     about = original.reference, request.fidelity, bound
     return ThreeCopyTwirl(original.n_qubits, method, total, *about, parts, original.origin())
 
@@ -188,10 +189,7 @@ def plan(
     _, request, rungs = _request(
         source, method, optimize, max_degree, max_bond, tolerance, copies, memory_limit
     )
-    if rungs:
-        return rungs.forecast()[0]
-    engines: Sequence[Engine[object]] = TWO_COPIES if copies == 2 else THREE_COPIES
-    return advised(cheapest(engines, request).plan, request, engines, copies)
+    return rungs.forecast()[0] if rungs else advised(cheapest(request).plan, request)
 
 
 def _request(
@@ -223,7 +221,8 @@ def _request(
         raise ValueError("the sweep of a state is only for two copies: use method='network'")
     if copies == 3 and n > MAX_TRIPLE_QUBITS:
         raise TooLargeError(f"three copies are limited to {MAX_TRIPLE_QUBITS} qubits, not {n}")
-    request = Request(read, method if optimize is None else "network", optimize, degree, budget)
+    method = method if optimize is None else "network"
+    request = Request(_COMMUTANTS[copies], read, method, optimize, degree, budget)
     beside = 0
     if tolerance is not None and (mps := _compressible(request, max_bond)):
         rungs = Rungs(request, mps, tolerance, max_bond)

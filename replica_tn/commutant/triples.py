@@ -1,4 +1,4 @@
-"""The commutant of three copies, and its automaton with three counters.
+"""The commutant of O(2N) on three copies, and its automaton with three counters.
 
     Υ_abc = Σ γ_A γ_B ⊗ γ_B γ_C ⊗ γ_C γ_A,
 
@@ -19,40 +19,37 @@ the site's two Majoranas, and n counts those to the right. Only the parities of 
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
+from replica_tn.commutant.base import Commutant, Counts, Move
 from replica_tn.numerics.paulis import REAL_PAULIS
 from replica_tn.numerics.scaled import Array
-
-Counts = tuple[int, int, int]
+from replica_tn.support.caching import cached_property
 
 _HOLDS = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]])  # [copy, set]
 _PASSES = (2, 0, 1)
-_PRODUCTS = np.einsum("aij,bkl,cmn->abcikmjln", *[REAL_PAULIS] * 3).reshape(4, 4, 4, 8, 8)
 
 
-class Move(NamedTuple):
-    """One way across a site: its operator is sign · R[paulis[0]] ⊗ R[paulis[1]] ⊗ R[paulis[2]]."""
+class _MajoranaTriples(Commutant):
+    alphabet = REAL_PAULIS
 
-    parities: Counts
-    added: Counts
-    sign: int
-    paulis: Counts
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        return tuple(_moves())
 
-    def operator(self) -> Array:
-        return np.asarray(self.sign * _PRODUCTS[self.paulis])
+    def squared_norm(self, n_modes: int, label: Counts) -> int:
+        return int(8**n_modes * multinomial(n_modes, label))
 
 
-@functools.cache
-def triple_moves() -> tuple[Move, ...]:
+MAJORANA_TRIPLES = _MajoranaTriples()
+
+
+def _moves() -> Iterator[Move]:
     """The sixteen moves from each of the eight parities."""
-    moves = []
     _, real_x, real_y, real_z = REAL_PAULIS
     choices = (None, 0, 1, 2)
     for parities, with_x, with_y in itertools.product(np.ndindex(2, 2, 2), choices, choices):
@@ -70,16 +67,10 @@ def triple_moves() -> tuple[Move, ...]:
         overlaps = np.einsum("cij,pij->cp", factors, REAL_PAULIS) / 2  # one ±1 per copy
         sign *= int(overlaps.sum(axis=1).prod())
         added, paulis = counts - parities, np.abs(overlaps).argmax(axis=1)
-        moves.append(Move(_triple(parities), _triple(added), sign, _triple(paulis)))
-    return tuple(moves)
+        yield Move(parities, tuple(added.tolist()), tuple(paulis.tolist()), sign)
 
 
-def _triple(numbers: Sequence[int] | Array) -> Counts:
-    a, b, c = map(int, numbers)
-    return a, b, c
-
-
-def multinomial(n_qubits: int, counts: Sequence[int]) -> int:
+def multinomial(n_qubits: int, counts: Counts) -> int:
     """M_abc."""
     a, b, c = counts
     return (
@@ -87,22 +78,6 @@ def multinomial(n_qubits: int, counts: Sequence[int]) -> int:
         * math.comb(2 * n_qubits - a, b)
         * math.comb(2 * n_qubits - a - b, c)
     )
-
-
-def triple_table(limits: Counts, scale: float) -> tuple[Array, Array]:
-    """W[new counts, counts] up to ``limits``, and the total of each row's counts, which rises."""
-    states = sorted(np.ndindex(*(limit + 1 for limit in limits)), key=sum)
-    position = {state: index for index, state in enumerate(states)}
-    table = np.zeros((len(states), len(states), 8, 8))
-    for move in triple_moves():
-        operator = scale * move.operator()
-        starts = (range(p, limit + 1, 2) for p, limit in zip(move.parities, limits, strict=True))
-        for state in itertools.product(*starts):
-            new = position.get(tuple(k + step for k, step in zip(state, move.added, strict=True)))
-            if new is not None:
-                table[new, position[state]] += operator
-    table.flags.writeable = False
-    return table, np.sum(states, axis=1)
 
 
 class Simplex:

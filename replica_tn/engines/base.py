@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, NamedTuple
 
+from replica_tn.commutant.base import Commutant
+from replica_tn.commutant.overlaps import SplitOverlaps
+from replica_tn.commutant.weights import Weights
 from replica_tn.errors import TooLargeError
+from replica_tn.numerics.scaled import Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mps import MPSSource, mps_source
 from replica_tn.states.blocks import chain_bytes
@@ -20,7 +24,8 @@ MAX_FLOPS = 10**18
 _CONVERSION_BYTES = 2**27  # what "auto" may spend on trying a network as an MPS
 _WORKING_COPIES = 5  # of an MPS, to bring it to canonical form, compress it, or find its FAF
 
-Output = TypeVar("Output", covariant=True)
+JITTER = 4e-16
+"""How far the entries are moved for a second contraction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Request:
     ``kept`` is the bytes of other states that stay in memory, and ``least`` the peak on the way.
     """
 
+    commutant: Commutant
     source: Source
     method: str
     optimize: Any
@@ -134,8 +140,25 @@ def require(plan: Plan) -> None:
         raise TooLargeError(f"{job} would take years. {plan._advice}")
 
 
+class Contraction(NamedTuple):
+    """Tr[Υ_label ρ^⊗k] for each label, with its sign, and times any common factor of the source.
+
+    ``terms`` is the size of what was summed to make each, and ``again`` repeats the contraction
+    with entries that differ by their rounding. An engine gives what it has of the two.
+    """
+
+    request: Request  # with the source in the form that was contracted
+    values: Scaled
+    terms: Scaled | None
+    again: Callable[[], Scaled] | None = None
+
+
+Output = Contraction | Weights | SplitOverlaps
+"""An ensemble's transfer matrices give coefficients that are normalised, and know their errors."""
+
+
 @dataclass(frozen=True, eq=False)
-class Job(Generic[Output]):
+class Job:
     """A plan, and ``run(progress, executor)``.
 
     A lazy job's output computes only what it is asked for, and refuses only that.
@@ -147,13 +170,13 @@ class Job(Generic[Output]):
 
 
 @dataclass(frozen=True)
-class Engine(Generic[Output]):
+class Engine:
     """One way to contract. It is passed over if ``price`` finds the source too large to plan."""
 
     takes: Callable[[Request], bool]
-    price: Callable[[Request], Job[Output]]
+    price: Callable[[Request], Job]
 
 
-def best(jobs: Iterable[Job[Output]]) -> Job[Output]:
+def best(jobs: Iterable[Job]) -> Job:
     """The job with the fewest flops, among those that fit if any does."""
     return min(jobs, key=lambda job: (not job.plan.fits, job.plan.flops))

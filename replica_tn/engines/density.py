@@ -1,4 +1,4 @@
-"""The sweep for a density matrix, whose weights are sums of its squared Pauli averages.
+"""The sweep for a density matrix, whose coefficients are sums of its squared Pauli averages.
 
 For an MPO of bond dimension D, each string S on the sites passed leaves a vector v_S on the bond.
 The environment of a count is E_k = Σ_{|S|=k} v_S† v_S, which is D × D. It is kept as a root F_k,
@@ -15,12 +15,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from replica_tn.accuracy.mixed_round_off import JITTER, input_terms, measured_terms
-from replica_tn.accuracy.round_off import float_weights
-from replica_tn.commutant.automaton import moves
-from replica_tn.commutant.weights import Weights
-from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.commutant.base import Commutant
+from replica_tn.engines.base import JITTER, Contraction, Engine, Job, Request
 from replica_tn.numerics.graded import Graded
+from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import ZERO_EXPONENT, Array, Scaled, jittered
 from replica_tn.sources.mixed import DensitySource
 from replica_tn.states.mixed.density_matrix import DensityMatrix
@@ -33,28 +31,30 @@ _BATCH_ENTRIES = 2**16  # roots that cross a site together, so that they stay in
 
 
 def _takes(request: Request) -> bool:
-    return request.method != "network" and isinstance(request.source, DensitySource)
+    commutant = request.commutant
+    is_plain = commutant.alphabet is PAULIS and all(move.factor == 1 for move in commutant.moves)
+    return isinstance(request.source, DensitySource) and commutant.is_of_pairs and is_plain
 
 
-def _price(request: Request) -> Job[Weights]:
-    source, degree = cast(DensitySource, request.source), request.max_degree
-    state = source.state
+def _price(request: Request) -> Job:
+    commutant, degree = request.commutant, request.max_degree
+    state = cast(DensitySource, request.source).state
     if isinstance(state, DensityMatrix):
         plan = request.plan("sweep", 4 * state.averages.size, 3 * state.averages.nbytes)
-        return Job(plan, lambda *_: _dense(source, state.averages, degree))
+        return Job(plan, lambda *_: _dense(request, state.averages))
     tensors = state.tensors
     costs = _flops(tensors, degree)
     size = tensors[0].itemsize * state.bond_dim**2
     memory = 3 * (degree + 4) * size + 16 * thread_count() * max(size, 16 * _BATCH_ENTRIES)
     memory += 2 * sum(tensor.nbytes for tensor in tensors)
 
-    def run(progress: bool | None, _: object) -> Weights:
+    def run(progress: bool | None, _: object) -> Contraction:
         with threads_unless(None) as pool, progress_bar(2 * sum(costs), "sweep", progress) as bar:
             raw, moved = (
-                _sweep(some, degree, pool, lambda site: bar.update(costs[site]))
+                _sweep(commutant, some, degree, pool, lambda site: bar.update(costs[site]))
                 for some in (tensors, jittered(tensors, JITTER))
             )
-        return float_weights(source, raw, measured_terms(raw, moved), None)
+        return Contraction(request, raw, None, lambda: moved)
 
     return Job(request.plan("sweep", 2 * sum(costs), memory), run)
 
@@ -80,13 +80,18 @@ class _Roots(NamedTuple):
 
 
 def _sweep(
-    tensors: Sequence[Array], max_degree: int, pool: Executor, report: Callable[[int], object]
+    commutant: Commutant,
+    tensors: Sequence[Array],
+    max_degree: int,
+    pool: Executor,
+    report: Callable[[int], object],
 ) -> Scaled:
-    """The weights, in one pass from the right."""
+    """The coefficients, in one pass from the right."""
     roots = [_Roots(Graded.of(np.full((1, 1, 1), 1.0 - odd)), np.zeros(1, int)) for odd in (0, 1)]
     for site in reversed(range(len(tensors))):
-        top, matrices = min(2 * (len(tensors) - site), max_degree), pauli_tensor(tensors[site])
-        roots = [_advance(roots, matrices, odd, top // 2 + 1, pool) for odd in (0, 1)]
+        size = min(commutant.reach * (len(tensors) - site), max_degree) // 2 + 1
+        matrices = pauli_tensor(tensors[site])
+        roots = [_advance(commutant, roots, matrices, odd, size, pool) for odd in (0, 1)]
         report(site)
     # With one column, a root has one row.
     even, odd = (part.stack.numbers() for part in roots)
@@ -96,13 +101,18 @@ def _sweep(
 
 
 def _advance(
-    roots: Sequence[_Roots], matrices: Array, odd: int, size: int, pool: Executor
+    commutant: Commutant,
+    roots: Sequence[_Roots],
+    matrices: Array,
+    odd: int,
+    size: int,
+    pool: Executor,
 ) -> _Roots:
     """The first ``size`` of the even or of the odd counts, one site further."""
     ways = [
-        (roots[old].stack, matrices[pauli][:, roots[old].states].T, new // 2)
-        for old, pauli, new in moves(2, 3)
-        if new % 2 == odd
+        (roots[old].stack, matrices[pauli][:, roots[old].states].T, (old + added) // 2)
+        for (old,), (added,), (pauli, _), _ in commutant.moves
+        if (old + added) % 2 == odd
     ]
     reached = np.any([matrix.any(axis=0) for _, matrix, _ in ways], axis=0)
     states = np.flatnonzero(reached) if reached.any() else np.zeros(1, int)
@@ -125,12 +135,13 @@ def _taken(stack: Graded, positions: Array) -> Graded:
     return Graded(mantissa * exists, np.where(exists, exponents, ZERO_EXPONENT))
 
 
-def _dense(source: DensitySource, averages: Array, max_degree: int) -> Weights:
+def _dense(request: Request, averages: Array) -> Contraction:
     """From all 4^N Pauli averages."""
     sums = (averages**2).reshape(1, -1)  # [count, the string on the sites not yet passed]
     for _ in range(averages.ndim):
-        before, sums = sums.reshape(len(sums), -1, 4), np.zeros((len(sums) + 2, len(sums[0]) // 4))
-        for count, pauli, new_count in moves(len(before), len(sums)):
-            sums[new_count] += before[count, :, pauli]
-    raw = Scaled.of(sums[: max_degree + 1, 0])
-    return float_weights(source, raw, input_terms(source, raw), None)
+        before = sums.reshape(len(sums), -1, 4)
+        sums = np.zeros((len(before) + request.commutant.reach, before.shape[1]))
+        for (odd,), (added,), (pauli, _), _ in request.commutant.moves:
+            sums[odd + added : len(before) + added : 2] += before[odd::2, :, pauli]
+    values = Scaled.of(sums[: request.max_degree + 1, 0])
+    return Contraction(request, values, values)

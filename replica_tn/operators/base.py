@@ -18,7 +18,8 @@ from flint import acb, arb, ctx
 from numpy.typing import NDArray
 
 from replica_tn.commutant.automaton import pairing_sign
-from replica_tn.commutant.pairing import pauli_overlaps
+from replica_tn.commutant.pairing import mpo_overlaps
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.commutant.weights import Weights, check_degree
 from replica_tn.errors import checked_int
 from replica_tn.numerics.balls import (
@@ -61,7 +62,7 @@ class BoundaryOperator:
     def coefficients(self, n_qubits: int) -> Sequence[arb | Fraction | float]:
         """c_0, c_1, … in ⟨Q⟩ = Σ_n c_n w_n, for two copies. Trailing zeros may be left off."""
         self._require_two_copies()
-        return _from_overlaps(pauli_overlaps(self._tensors(n_qubits)))
+        return _from_overlaps(mpo_overlaps(MAJORANA_PAIRS, self._tensors(n_qubits)))
 
     @final
     def beta(self, n_qubits: int) -> NDArray[np.float64]:
@@ -139,7 +140,7 @@ class _FromMPO(TensorOperator):
 
     @cached_property
     def _overlaps(self) -> Scaled:
-        return pauli_overlaps(self._sites)
+        return mpo_overlaps(MAJORANA_PAIRS, self._sites)
 
     def _tensors(self, n_qubits: int) -> list[Array]:
         if n_qubits != len(self._sites):

@@ -9,7 +9,9 @@ import numpy as np
 import quimb.tensor as qtn
 from flint import arb
 
-from replica_tn.commutant.pairing import counting_tensors
+from replica_tn.commutant.base import Role
+from replica_tn.commutant.pairing import Pairing
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.commutant.weights import Weights, check_degree
 from replica_tn.ensembles.random_mps import MAX_COPIES
 from replica_tn.errors import checked_int
@@ -59,7 +61,7 @@ class FAF(TensorOperator):
         return [n_qubits, 0, -1]
 
     def _tensors(self, n_qubits: int) -> list[Array]:
-        first, *rest = counting_tensors(n_qubits, 0, 2)
+        first, *rest = Pairing(MAJORANA_PAIRS, [Role.COUNTED] * n_qubits, (2,)).tensors()
         return [np.tensordot([self.coefficients(n_qubits)], first, 1), *rest]
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
-from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.numerics.scaled import Array
 from replica_tn.sources.layer import InputLayer
 from replica_tn.states.canonical import CanonicalMPS
 
@@ -20,17 +20,6 @@ class Origin:
     title: str = ""
     label: str = "state"
     facts: Facts = field(default_factory=dict)
-
-
-class LastWeight(NamedTuple):
-    """w_2N = ⟨Z…Z⟩² found by itself, and the scale of its round-off.
-
-    It is a single string, so it can lie far below its neighbours, or be small by accident. As a
-    square of one copy's value it keeps twice the digits that two copies leave it.
-    """
-
-    value: Scaled
-    terms: Scaled
 
 
 class NoMPSError(ValueError):
@@ -73,10 +62,6 @@ class Source(ABC):
     def to_mps(self, budget: int) -> CanonicalMPS:
         """The same state as an open MPS, exactly, within ``budget`` bytes."""
         raise NoMPSError(f"{self} is no single pure state, so it has no MPS")
-
-    def last_weight(self) -> LastWeight | None:
-        """w_2N, if it is known without a network."""
-        return None
 
     @property
     def input_error(self) -> float:

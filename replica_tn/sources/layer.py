@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from replica_tn.commutant.base import Role
 from replica_tn.commutant.pairing import COUNTER
 from replica_tn.numerics.scaled import Array, jittered
 from replica_tn.states.networks import StateNetwork
@@ -37,16 +38,22 @@ class InputLayer:
     """ρ^⊗k, with the open indices k{site}.{copy} and b{site}.{copy}. A chain is normalised."""
 
     nodes: tuple[Node, ...]
-    n_qubits: int
+    roles: tuple[Role, ...]  # of the qubits that are not traced out
     copies: int
     is_chain: bool
     is_averaged: bool = False
+
+    @property
+    def n_qubits(self) -> int:
+        return len(self.roles)
 
     @classmethod
     def of_mpo(cls, tensors: Sequence[Array], copies: int) -> InputLayer:
         """An averaged state, which stands in for all its copies."""
         nodes = _chain_nodes(tensors, copies, "m", "kb", "INPUT")
-        return cls(tuple(nodes), len(tensors), copies, is_chain=True, is_averaged=True)
+        return cls(
+            tuple(nodes), (Role.COUNTED,) * len(tensors), copies, is_chain=True, is_averaged=True
+        )
 
     @classmethod
     def of_density(cls, tensors: Sequence[Array], copies: int) -> InputLayer:
@@ -59,7 +66,7 @@ class InputLayer:
             for node in _chain_nodes(tensors, 1, "m", "kb", "INPUT")
             for copy in range(copies)
         ]
-        return cls(tuple(nodes), len(tensors), copies, is_chain=True)
+        return cls(tuple(nodes), (Role.COUNTED,) * len(tensors), copies, is_chain=True)
 
     @classmethod
     def of_state(cls, state: StateNetwork, copies: int, is_chain: bool) -> InputLayer:
@@ -80,7 +87,7 @@ class InputLayer:
             for copy in range(copies)
             for side, tag in (("k", "KET"), ("b", "BRA"))
         ]
-        return cls(tuple(nodes), state.n_qubits, copies, is_chain)
+        return cls(tuple(nodes), (Role.COUNTED,) * state.n_qubits, copies, is_chain)
 
     def jittered(self, size: float = 1e-15) -> InputLayer:
         """With every entry moved by a few rounding errors."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from replica_tn.commutant.base import Role
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options
@@ -111,7 +112,10 @@ class PurifiedSource(MPSSource):
     """
 
     is_pure: ClassVar[bool] = False
-    stride: ClassVar[int] = 2
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return (Role.COUNTED, Role.ANCILLA) * (self.state.n_qubits // 2)
 
     def __str__(self) -> str:
         kind = "real" if self.state.is_real else "complex"

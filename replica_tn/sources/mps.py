@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import ClassVar
 
 import numpy as np
 
+from replica_tn.commutant.base import Role, mode_edges
 from replica_tn.numerics.paulis import IDENTITY, Z
 from replica_tn.numerics.scaled import Array, Scaled
-from replica_tn.sources.base import LastWeight, Origin, Source
+from replica_tn.sources.base import Origin, Source
 from replica_tn.sources.layer import InputLayer
-from replica_tn.states.blocks import Site, mirrored
-from replica_tn.states.canonical import CanonicalMPS, string_environments
+from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance, second_weight
 from replica_tn.states.networks import from_chain
@@ -35,17 +32,24 @@ class MPSSource(Source):
     state: CanonicalMPS
     is_chain: ClassVar[bool] = True
 
-    stride: ClassVar[int] = 1
-    """The qubits of the chain for each mode. All but the first are ancillas."""
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        """What each qubit of the chain contributes."""
+        return (Role.COUNTED,) * self.state.n_qubits
 
     @property
     def n_qubits(self) -> int:
-        return self.state.n_qubits // self.stride
+        return self.roles.count(Role.COUNTED)
+
+    @cached_property
+    def edges(self) -> list[int]:
+        """The bonds that may be cut, which lie between two modes."""
+        return mode_edges(self.roles)
 
     @property
     def bond_dim(self) -> int:
         """The largest between two modes."""
-        return max(map(sum, self.state.sectors[:: self.stride]))
+        return max(sum(self.state.sectors[j]) for j in self.edges)
 
     @property
     def input_error(self) -> float:
@@ -65,9 +69,10 @@ class MPSSource(Source):
         return Origin(title, facts={"bond_dim": self.bond_dim, "parity": parity})
 
     def layer(self, copies: int) -> InputLayer:
-        network = from_chain(self.state.tensors)
-        network = replace(network, physical=network.physical[:: self.stride])
-        return InputLayer.of_state(network, copies, is_chain=True)
+        network, modes, roles = from_chain(self.state.tensors), self.edges[:-1], self.roles
+        network = replace(network, physical=tuple(network.physical[j] for j in modes))
+        layer = InputLayer.of_state(network, copies, is_chain=True)
+        return replace(layer, roles=tuple(roles[j] for j in modes))
 
     @cached_property
     def covariance(self) -> Array:
@@ -83,27 +88,16 @@ class MPSSource(Source):
         """⟨Z…Z⟩."""
         return self.state.scaled_parity
 
-    def last_weight(self) -> LastWeight:
-        """An error in one tensor reaches ⟨Z…Z⟩ through the strings of Z on either side of it."""
-        parity, sites, string = self.scaled_parity, self.state.sites, self.parity_string
-        weight = Scaled.of(parity.mantissa**2, 2 * parity.exponent)
-        if (self.is_pure and self.state.has_parity) or not weight.mantissa[0]:
-            return LastWeight(weight, weight)
-        lefts = _log2_string_norms(sites, string)
-        rights = _log2_string_norms(mirrored(sites), string[::-1])
-        squares = np.logaddexp2.reduce(2 * (lefts + rights[::-1]))
-        return LastWeight(weight, Scaled.from_log2(1 + (weight.log2() + squares) / 2))
-
     @property
     def parity_string(self) -> list[Array]:
-        """Z on each mode."""
-        return [Z, *[IDENTITY] * (self.stride - 1)] * self.n_qubits
+        """Z on each counted mode."""
+        return [Z if role is Role.COUNTED else IDENTITY for role in self.roles]
 
     def limits(self, bond_dims: int | Array) -> Array:
         """A limit for each bond of the chain, from those between modes. No ancilla is cut off."""
-        between = np.broadcast_to(bond_dims, self.n_qubits + 1)
-        inner = 2 ** np.arange(self.stride)[::-1]
-        return np.append(between[0], np.outer(between[1:], inner))
+        between, bonds = np.broadcast_to(bond_dims, len(self.edges)), np.arange(self.edges[-1] + 1)
+        after = np.searchsorted(self.edges, bonds)
+        return np.asarray(between[after] * 2 ** (np.take(self.edges, after) - bonds))
 
     def truncated(self, max_bond: int) -> tuple[MPSSource, float]:
         """The same kind of source at a lower bond dimension, and its fidelity."""
@@ -114,12 +108,3 @@ class MPSSource(Source):
 def mps_source(source: Source, budget: int) -> MPSSource:
     """Any source as an open MPS, exactly, within ``budget`` bytes."""
     return source if isinstance(source, MPSSource) else MPSSource(source.to_mps(budget))
-
-
-def _log2_string_norms(sites: Sequence[Site], string: Sequence[Array]) -> Array:
-    """For each site, log2 of the norm of the string's environment on the sites before it."""
-    norms, shifts = [1.0], [0]
-    for environment, shift in islice(string_environments(sites, string), len(sites) - 1):
-        norms.append(math.hypot(*map(np.linalg.norm, environment.values())))
-        shifts.append(shift)
-    return Scaled(np.array(norms), np.cumsum(shifts)).log2()

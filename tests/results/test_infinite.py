@@ -10,6 +10,7 @@ from tenpy.networks.uniform_mps import UniformMPS
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.sweep.plain import advance
 from replica_tn.numerics import krylov
 from replica_tn.readers.objects import read_chain
@@ -93,7 +94,7 @@ def plain_entropy(tensor):
     """That of the half chain, from all eigenvalues of the plain step."""
     tensor, bond, t, columns = normalised(tensor), len(tensor), np.sqrt(2) - 1, []
     for pair in np.eye(2 * bond**4).reshape(-1, 2, bond**2, bond**2):
-        counts = advance(pair, tensor)
+        counts = advance(MAJORANA_PAIRS, pair, tensor)
         columns.append((counts[:2] + t**2 * counts[2:]).ravel())
     return np.log2((4 - 2 * np.sqrt(2)) ** 2 / np.abs(np.linalg.eigvals(columns)).max())
 

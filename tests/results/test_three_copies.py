@@ -8,7 +8,7 @@ import pytest
 import quimb.tensor as qtn
 
 import replica_tn as rt
-from replica_tn.commutant.triples import multinomial, triple_moves
+from replica_tn.commutant.triples import MAJORANA_TRIPLES, multinomial
 from replica_tn.ensembles.random_mps import transfer_runs
 from replica_tn.ensembles.weingarten import labels
 from tests import dense
@@ -150,8 +150,13 @@ def exact_overlaps(ensemble):
     """Tr[Υ_abc E(ρ^⊗3)] in rationals, with one dictionary entry per count."""
     operators = labels(3, ensemble.parity).operators
     traces = [
-        (m, np.einsum("tij,ji->t", operators, m.operator()).astype(int).astype(object))
-        for m in triple_moves()
+        (
+            m,
+            np.einsum("tij,ji->t", operators, MAJORANA_TRIPLES.operator(m))
+            .astype(int)
+            .astype(object),
+        )
+        for m in MAJORANA_TRIPLES.moves
     ]
     state = {(0, 0, 0): np.ones(len(operators), object)}
     for matrix, count in reversed(transfer_runs(ensemble, 3)):

@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import cotengra as ctg
 import numpy as np
 
-from replica_tn.engines.base import Plan, Request
 from replica_tn.engines.network.trees import Shape, choose_tree
 from replica_tn.errors import checked_miss
 from replica_tn.numerics.scaled import Array, Scaled, strip_exponent
@@ -82,27 +81,3 @@ def check_trace(trace: Scaled, norm: Scaled, copies: int) -> None:
     """Hold the trace of all copies, which cancels ``copies`` times as deeply, to that of one."""
     excess = float(trace.log2()[0] - copies * norm.log2()[0]) * math.log(2)
     checked_miss(abs(excess), f"the norm of {copies} copies misses that of one")
-
-
-class Network(Protocol):
-    """An input layer, closed by pairing tensors."""
-
-    def shape(self) -> Shape: ...
-
-    def input_bytes(self) -> int: ...
-
-
-def priced(request: Request, network: Network) -> tuple[Plan, ctg.ContractionTree]:
-    """The order that was asked for, or the default, sliced to the budget, with its price."""
-    shape, inputs = network.shape(), network.input_bytes()
-    tree = choose_tree(shape, request.optimize, request.work_budget - inputs)
-    memory = shape.peak_memory(tree) + inputs
-    return request.plan("network", shape.flops(tree), memory, tree.nslices), tree
-
-
-def layer_of(request: Request, copies: int) -> InputLayer:
-    """The source's layer, unless the mere list of its tensors would not fit."""
-    source = request.source
-    advice = "Take fewer qubits." if request.method == "auto" else "Leave out method and optimize."
-    require_memory(source.n_qubits * 10**5, f"the network of {source}", advice)
-    return source.layer(copies)

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from replica_tn.commutant.base import Commutant, Role
 from replica_tn.engines.sweep.layout import Bond, Layout
-from replica_tn.engines.sweep.letters import Paulis, paulis
+from replica_tn.engines.sweep.letters import Letters, letters
 from replica_tn.engines.sweep.queues import Links, link
 from replica_tn.engines.sweep.widening import Widening
 from replica_tn.numerics.scaled import Array
@@ -36,14 +37,14 @@ class Legs(NamedTuple):
     places: Array  # [swapped, term, pair of the other bond]: its first line in a widened row
 
 
-class Site(NamedTuple):
+class SiteTables(NamedTuple):
     """All that the kernel needs to cross one site."""
 
     old: Layout
     new: Layout
     opening: Legs
     closing: Legs
-    paulis: Paulis
+    letters: Letters
     links: Links
     n_kinds: int
 
@@ -54,17 +55,24 @@ class Crossing:
 
     opening: Widening
     closing: Widening
-    is_mode: tuple[bool, ...]  # of its qubits from the left. The others are ancillas
+    commutant: Commutant
+    roles: tuple[Role, ...]  # of its qubits, from the left
     rightwards: bool
 
     @classmethod
     def leftwards(
-        cls, left: Bond, codes: tuple[int, ...], is_mode: tuple[bool, ...], right: Bond
+        cls,
+        commutant: Commutant,
+        left: Bond,
+        codes: tuple[int, ...],
+        roles: tuple[Role, ...],
+        right: Bond,
     ) -> Crossing:
         """A fermion on the site's qubit j adds ``codes[j]`` to the charge."""
         steps = tuple(map(sum, itertools.product(*((0, code) for code in codes))))
         back = tuple(-step for step in steps)
-        return cls(Widening(right, left, steps), Widening(left, right, back), is_mode, False)
+        sides = Widening(right, left, steps), Widening(left, right, back)
+        return cls(*sides, commutant, roles, rightwards=False)
 
     @property
     def old(self) -> Bond:
@@ -76,20 +84,25 @@ class Crossing:
 
     @property
     def n_qubits(self) -> int:
-        return len(self.is_mode)
+        return len(self.roles)
 
     @cached_property
     def reverse(self) -> Crossing:
         """The same site, from the other side."""
-        return Crossing(self.closing, self.opening, self.is_mode, not self.rightwards)
+        return Crossing(self.closing, self.opening, self.commutant, self.roles, not self.rightwards)
 
     @property
-    def paulis(self) -> Paulis:
-        return paulis(self.is_mode, self.rightwards)
+    def letters(self) -> Letters:
+        return letters(self.commutant, self.roles, self.rightwards)
+
+    @property
+    def reach(self) -> int:
+        """The most that it adds to a count."""
+        return self.commutant.reach * self.roles.count(Role.COUNTED)
 
     @cached_property
     def links(self) -> Links:
-        return link(self.old, self.new, self.paulis, np.array(self.opening.steps))
+        return link(self.old, self.new, self.letters, np.array(self.opening.steps))
 
     @cached_property
     def work_lines(self) -> tuple[int, int, int]:
@@ -99,7 +112,7 @@ class Crossing:
         block = max(int(side.sizes.max()) * max(side.own.dims) for side in sides)
         return int(self.links.queue_start[-1]), n_parts + row, n_parts * block
 
-    def site(self, tensors: Sequence[Array], n_passed: int) -> Site:
+    def site(self, tensors: Sequence[Array], n_passed: int) -> SiteTables:
         """The tables for the site of a chain that the sweep meets after ``n_passed`` qubits."""
         start = n_passed if self.rightwards else len(tensors) - n_passed - self.n_qubits
         tensor = reduce(partial(np.tensordot, axes=1), tensors[start : start + self.n_qubits])
@@ -109,7 +122,9 @@ class Crossing:
             legs._replace(ket=_real_form(flat[legs.ket]), bra=_real_form(flat[legs.ket].conj()))
             for legs in _blank_legs(self)
         )
-        return Site(old.layout, new.layout, opening, closing, self.paulis, self.links, old.n_kinds)
+        return SiteTables(
+            old.layout, new.layout, opening, closing, self.letters, self.links, old.n_kinds
+        )
 
 
 @functools.lru_cache(maxsize=4)  # for chains whose sites are alike
@@ -118,8 +133,8 @@ def _blank_legs(crossing: Crossing) -> tuple[Legs, Legs]:
     opening, closing, s, t = (
         crossing.opening,
         crossing.closing,
-        crossing.paulis.s,
-        crossing.paulis.t,
+        crossing.letters.s,
+        crossing.letters.t,
     )
     old, new, wide = np.array(crossing.old.dims), np.array(crossing.new.dims), opening.sizes
     (a, b), (c, d) = crossing.new.pairs, crossing.old.pairs

@@ -4,27 +4,22 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from replica_tn.accuracy.mixed_round_off import JITTER, contraction_terms
-from replica_tn.accuracy.round_off import float_weights
-from replica_tn.commutant.weights import Weights
-from replica_tn.engines.base import Engine, Job, Request
+from replica_tn.engines.base import JITTER, Contraction, Engine, Job, Request
 from replica_tn.engines.sweep.halves import Sweep
+from replica_tn.engines.sweep.letters import can_sweep
 
 
 def _takes(request: Request) -> bool:
-    return request.method != "network" and not request.source.is_averaged
+    return can_sweep(request.commutant) and not request.source.is_averaged
 
 
-def _price(request: Request) -> Job[Weights]:
+def _price(request: Request) -> Job:
     source = request.as_mps()
-    request = replace(request, source=source)
-    sweep = Sweep.plan(source.state, request.max_degree, request.work_budget, source.stride)
+    request, chain = replace(request, source=source), (source.state, source.roles)
+    sweep = Sweep.plan(request.commutant, *chain, request.max_degree, request.work_budget)
 
-    def run(progress: bool | None, _: object) -> Weights:
-        raw, terms = sweep.run(progress)
-        if not source.is_pure:
-            terms += contraction_terms(source, raw, lambda: sweep.run(progress, JITTER)[0])
-        return float_weights(source, raw, terms, source.last_weight)
+    def run(progress: bool | None, _: object) -> Contraction:
+        return Contraction(request, *sweep.run(progress), lambda: sweep.run(progress, JITTER)[0])
 
     return Job(request.plan("sweep", sweep.flops, sweep.peak_memory), run)
 

@@ -1,7 +1,7 @@
-"""The tuned sweep: all Majorana weights of an open MPS in one pass.
+"""The tuned sweep: all coefficients of an open MPS in one pass.
 
 Two half-sweeps start at the ends of the chain and meet at a cut, where `join` pairs them up.
-Each holds one environment per count, with its own exponent, so no weight leaves the float range.
+Each holds one environment per count, with its own exponent, so none leaves the float range.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from replica_tn.commutant.base import Commutant, Role
 from replica_tn.engines.sweep import kernel
 from replica_tn.engines.sweep.join import Environments, join, join_bytes, mirror
 from replica_tn.engines.sweep.layout import Bond
@@ -32,17 +33,25 @@ _WORTH_THREADS = 1e7  # flops; a smaller sweep is done before its threads have s
 class Sweep:
     """A planned sweep: its steps from the two ends, and what they will cost."""
 
+    commutant: Commutant
     state: CanonicalMPS
     halves: tuple[list[Step], list[Step]]
     cut: Bond
-    max_degree: int
+    max_count: int
     n_threads: int
 
     @classmethod
-    def plan(cls, state: CanonicalMPS, max_degree: int, budget: int, stride: int = 1) -> Sweep:
+    def plan(
+        cls,
+        commutant: Commutant,
+        state: CanonicalMPS,
+        roles: Sequence[Role],
+        max_count: int,
+        budget: int,
+    ) -> Sweep:
         """Choose the quickest route, and the most threads that fit in the budget."""
-        left, right, cut = route(state, max_degree, stride)
-        alone = cls(state, (left, right), cut, max_degree, 1)
+        left, right, cut = route(commutant, state, roles, max_count)
+        alone = cls(commutant, state, (left, right), cut, max_count, 1)
         if alone.flops < _WORTH_THREADS:
             return alone
         wanted = min(thread_count(), sum(n_counts for n_counts, _ in alone._slots))
@@ -58,12 +67,14 @@ class Sweep:
         return self._bytes(self.n_threads)
 
     def run(self, progress: bool | None = False, jitter: float = 0.0) -> tuple[Scaled, Scaled]:
-        """The weights up to ``max_degree``, and the scale of the round-off in each."""
+        """The coefficients up to ``max_count``, and the scale of the round-off in each."""
         tensors = jittered(self.state.tensors, jitter) if jitter else self.state.tensors
         runs = [_Run(tensors, *half) for half in zip(self.halves, self._slots, strict=True)]
         with progress_bar(self.flops, "sweep", progress) as bar:
             run_side_by_side(runs, self.n_threads, self._work_space, bar.update)
-        return join(runs[0].environments, runs[1].environments, self.cut, self.max_degree)
+        return join(
+            self.commutant, runs[0].environments, runs[1].environments, self.cut, self.max_count
+        )
 
     @cached_property
     def _slots(self) -> list[tuple[int, int]]:
@@ -82,7 +93,7 @@ class Sweep:
         """The slots, each thread's work space and copies of the slots under its own, and more."""
         (n_left, left), (n_right, right) = self._slots
         crossings = (step.crossing for half in self.halves for step in half)
-        copies = (n_threads - 1) * max(2 * c.n_qubits * c.old.n_lines for c in crossings)
+        copies = (n_threads - 1) * max(c.reach * c.old.n_lines for c in crossings)
         n_lines = n_left * left + n_right * right + n_threads * sum(self._work_lines) + copies
         return 8 * LANES * n_lines + join_bytes(n_left, n_right) + self._table_bytes
 
@@ -119,12 +130,14 @@ class _Run:
         if crossing.old.has_mirror:
             for count in range(n_modes + 1, min(n_counts, 2 * n_modes + 1)):
                 mirror(self.environments, crossing.old, count)
-        self.environments = Environments(slots, exponents, n_modes + sum(crossing.is_mode))
+        self.environments = Environments(
+            slots, exponents, n_modes + crossing.roles.count(Role.COUNTED)
+        )
         site, old_exponents = crossing.site(self.tensors, n_passed), exponents.copy()
         edges = np.linspace(0, n_counts, min(n_tasks, n_counts) + 1).round().astype(int).tolist()
         tasks: list[Callable[..., None]] = []
         for first, last in pairwise(edges):
-            below = aligned_zeros(min(first, 2 * crossing.n_qubits), crossing.old.n_lines)
+            below = aligned_zeros(min(first, crossing.reach), crossing.old.n_lines)
             below[:] = slots[first - len(below) : first, : below.shape[1]]
             arguments = slots, exponents, first, last, below, old_exponents, site
             tasks.append(partial(kernel.advance, *arguments))

@@ -1,6 +1,6 @@
 """The sweep's step on an infinite chain: λ(t), the growth per qubit of Σ_n w_n t^n.
 
-With each Majorana weighted by t, all even counts add up to one environment and all odd counts to
+With a count k weighted by t^k, all even counts add up to one environment and all odd counts to
 another. Crossing the unit cell is a linear map of that pair, and λ is its leading eigenvalue.
 """
 
@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from replica_tn.commutant.base import Commutant
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.sweep import kernel
-from replica_tn.engines.sweep.crossing import Site
+from replica_tn.engines.sweep.crossing import SiteTables
 from replica_tn.engines.sweep.queues import for_two_counts
 from replica_tn.engines.sweep.route import cell_route
 from replica_tn.engines.sweep.simd import LANES, aligned_zeros
@@ -35,8 +37,8 @@ class Growth(NamedTuple):
 class TiltedCell:
     """The two-copy transfer matrix of a unit cell."""
 
-    def __init__(self, state: UniformMPS) -> None:
-        self.state, self.steps = state, cell_route(state)
+    def __init__(self, state: UniformMPS, commutant: Commutant = MAJORANA_PAIRS) -> None:
+        self.state, self.steps = state, cell_route(commutant, state)
         crossings = [step.crossing for step in self.steps]
         self.bond = crossings[0].old
         self._slot_lines = max(crossing.new.n_lines for crossing in crossings)
@@ -88,7 +90,7 @@ class TiltedCell:
             sum(map(math.log2, [value.real, *scales.values()])) / self.state.n_qubits, float(weight)
         )
 
-    def _sites(self) -> list[Site]:
+    def _sites(self) -> list[SiteTables]:
         return [
             step.crossing.site(self.state.tensors, step.n_passed)._replace(links=links)
             for step, links in zip(self.steps, self._links, strict=True)

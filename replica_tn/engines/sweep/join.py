@@ -1,4 +1,4 @@
-"""Where the two half-sweeps meet: w_n = Σ ⟨L_l, R_k⟩ over the counts (l, k) of degree n."""
+"""Where the two half-sweeps meet: w_n = Σ ⟨L_l, R_k⟩ over the counts (l, k) of label n."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.commutant.automaton import joined_degree
+from replica_tn.commutant.base import Commutant
 from replica_tn.engines.sweep.layout import Bond, Part
 from replica_tn.engines.sweep.simd import LANES
 from replica_tn.numerics.scaled import Array, Scaled
@@ -41,10 +41,10 @@ def _mirror_signs(bond: Bond, part: Part) -> tuple[Array, Array]:
 
 
 def join(
-    left: Environments, right: Environments, bond: Bond, max_degree: int
+    commutant: Commutant, left: Environments, right: Environments, bond: Bond, max_count: int
 ) -> tuple[Scaled, Scaled]:
-    """The weights, and beside each the size of the terms that were added to make it."""
-    n_kinds, size = bond.n_kinds, max_degree + 1
+    """The coefficients, and beside each the size of the terms that were added to make it."""
+    n_kinds, size = bond.n_kinds, max_count + 1
     totals, images = [Scaled.of(np.zeros(size))] * 2, (False, True)[: 1 + bond.has_mirror]
     stride = n_kinds * max(1, _PAIRS // len(right.slots))
     for start, kind in itertools.product(range(0, len(left.slots), stride), range(n_kinds)):
@@ -58,14 +58,14 @@ def join(
         for opposite in images:
             overlaps = _overlaps(lefts, rights, bond, kind, opposite)
             parts = [Scaled.of(part.ravel(), exponents) for part in (overlaps, terms)]
-            # Mirroring both sides changes no overlap, so each one stands for two degrees.
+            # Mirroring both sides changes no overlap, so each one stands for two labels.
             for mirrored in images:
                 rows = _counts(left, counts[0], mirrored)[:, None]
                 columns = _counts(right, counts[1], mirrored != opposite)
-                degrees = joined_degree(rows, columns, left.n_modes)
-                degrees = np.where((rows < 0) | (columns < 0), size, degrees).ravel()
+                labels = commutant.joined(rows, columns, left.n_modes)
+                labels = np.where((rows < 0) | (columns < 0), size, labels).ravel()
                 totals = [
-                    t + part.gathered(degrees, size) for t, part in zip(totals, parts, strict=True)
+                    t + part.gathered(labels, size) for t, part in zip(totals, parts, strict=True)
                 ]
     return totals[0], totals[1]
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.engines.sweep.crossing import Legs, Site
+from replica_tn.engines.sweep.crossing import Legs, SiteTables
 from replica_tn.engines.sweep.layout import Layout
 from replica_tn.engines.sweep.products import Ahead, turn
 from replica_tn.engines.sweep.queues import Squares, list_squares, receive, send, source_count
@@ -46,7 +46,7 @@ def advance(
     last: int,
     below: Array,
     old_exponents: Array,
-    site: Site,
+    site: SiteTables,
     queues: Array,
     wide: Array,
     half: Array,
@@ -57,7 +57,7 @@ def advance(
     Another thread may overwrite the slots under ``first``, so ``below`` holds copies of them.
     ``queues``, ``wide`` and ``half`` are this thread's work space. ``stop[0]`` ends the call.
     """
-    ops, links = site.paulis, site.links
+    ops, links = site.letters, site.links
     work = _work(site, queues, wide, half)
     factors = np.empty(len(ops.s))
     for count in range(first - len(below), last):
@@ -73,43 +73,44 @@ def advance(
         if top == ZERO_EXPONENT:
             exponents[count] = ZERO_EXPONENT
             continue
-        for pauli in range(len(factors)):
-            k = source_count(ops, count, pauli)
-            power = max(old_exponents[max(k, 0)] - top, -2000) + ops.n_flips[pauli]
-            factors[pauli] = math.ldexp(1.0, power) if k >= 0 else 0.0
+        for letter in range(len(factors)):
+            k = source_count(ops, count, letter)
+            power = max(old_exponents[max(k, 0)] - top, -2000)
+            factors[letter] = math.ldexp(1.0, power) if k >= 0 else 0.0
         size, used = _close(slots[count], count, site, factors, work)
         exponents[count] = top + _rescale(slots[count, :used], size) if size > 0 else ZERO_EXPONENT
 
 
 @compiled()
-def open_one(slot: Array, odd: int, site: Site, queues: Array, wide: Array, half: Array) -> None:
+def open_one(
+    slot: Array, odd: int, site: SiteTables, queues: Array, wide: Array, half: Array
+) -> None:
     """For an infinite chain: open and send the sum over all even, or all odd, counts."""
     _open(slot, odd, site, _work(site, queues, wide, half))
 
 
 @compiled()
 def close_one(
-    slot: Array, odd: int, site: Site, t: float, queues: Array, wide: Array, half: Array
+    slot: Array, odd: int, site: SiteTables, t: float, queues: Array, wide: Array, half: Array
 ) -> None:
-    """Receive and close such a sum, with a factor ``t`` for each Majorana that the site adds."""
-    factors = np.empty(len(site.paulis.s))
-    for pauli in range(len(factors)):
-        added = odd - source_count(site.paulis, odd, pauli)
-        factors[pauli] = math.ldexp(t**added, site.paulis.n_flips[pauli])
+    """Receive and close such a sum, with a factor ``t`` for each unit that the site adds."""
+    factors = np.empty(len(site.letters.s))
+    for letter in range(len(factors)):
+        factors[letter] = t ** (odd - source_count(site.letters, odd, letter))
     _close(slot, odd, site, factors, _work(site, queues, wide, half))
 
 
 @compiled()
-def _work(site: Site, queues: Array, wide: Array, half: Array) -> _Work:
+def _work(site: SiteTables, queues: Array, wide: Array, half: Array) -> _Work:
     n_tiles = max(site.links.old_tiles[-1], site.links.new_tiles[-1])
-    table = np.zeros((5, 2 * len(site.paulis.s) * site.links.n_parts * n_tiles + 1), np.uint32)
+    table = np.zeros((5, 2 * len(site.letters.s) * site.links.n_parts * n_tiles + 1), np.uint32)
     squares = Squares(table[0].astype(np.int64), table[1], table[2], table[3], table[4])
     return _Work(lines(queues, 0), lines(wide, 0), lines(half, 0), squares, np.zeros(1))
 
 
 @inner_loop
-def _open(source: Array, count: int, site: Site, work: _Work) -> None:
-    old, ops, wide = site.old, site.paulis, lines(work.wide, site.links.n_parts)
+def _open(source: Array, count: int, site: SiteTables, work: _Work) -> None:
+    old, ops, wide = site.old, site.letters, lines(work.wide, site.links.n_parts)
     for z in range(site.links.n_parts):
         work.wide[z] = registers()[0]
     for shift in range(len(old.kinds)):
@@ -119,13 +120,16 @@ def _open(source: Array, count: int, site: Site, work: _Work) -> None:
             row = lines(source, old.first_line[shift] + tile * old.row_size[shift])
             n = list_squares(site.links, ops, count, shift, tile, True, work.squares)
             _sandwich(row, old, shift, site.opening, site.links.n_parts, wide, work, n)
-            send(work.wide, ops, site.opening.places, work.squares, n, work.queues)
+            send(work.wide, ops, count % 2, site.opening.places, work.squares, n, work.queues)
 
 
 @inner_loop
-def _close(target: Array, count: int, site: Site, factors: Array, work: _Work) -> tuple[float, int]:
+def _close(
+    target: Array, count: int, site: SiteTables, factors: Array, work: _Work
+) -> tuple[float, int]:
     """Returns the sum of the moduli of the new entries, and their number."""
-    new, ops, wide, size, end = site.new, site.paulis, lines(work.wide, site.links.n_parts), 0.0, 0
+    new, ops, wide, size, end = site.new, site.letters, lines(work.wide, site.links.n_parts), 0.0, 0
+    places = site.closing.places
     for shift in range(len(new.kinds)):
         if new.kinds[shift] != count % site.n_kinds:
             continue
@@ -133,10 +137,10 @@ def _close(target: Array, count: int, site: Site, factors: Array, work: _Work) -
         for tile in range(n_tiles):
             if tile == 0:
                 n = list_squares(site.links, ops, count, shift, tile, False, work.squares)
-            if ops.has_ancilla:  # the entries between two states of an ancilla receive nothing
+            if ops.lacks_terms:  # the entries between two states of an ancilla receive nothing
                 for line in range(site.closing.row_sizes[shift]):
                     wide[line] = registers()[0]
-            receive(work.queues, ops, factors, site.closing.places, work.squares, n, work.wide)
+            receive(work.queues, ops, count % 2, factors, places, work.squares, n, work.wide)
             if tile + 1 < n_tiles:  # the next tile's squares are fetched while this one closes
                 n = list_squares(site.links, ops, count, shift, tile + 1, False, work.squares)
             start = new.first_line[shift] + tile * new.row_size[shift]

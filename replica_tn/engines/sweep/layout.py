@@ -1,7 +1,7 @@
 """How the sweep stores an environment on one bond, as real numbers.
 
 The environment of count k is E[c, d, a, b] = Σ_{|S|=k} V_S[c, d] V_S†[a, b], where V_S is the bond
-matrix of one string of I, Z and √2 σ^±. Three facts shrink it:
+matrix of one string of `letters`. Three facts shrink it:
 
 - A string changes the charge by a definite *shift*, so E has only the blocks in which the *pair*
   (c, d) has some shift Δ and the *entry* (a, b) has −Δ. Parity is a charge with two values, and
@@ -71,13 +71,13 @@ class Bond:
 
     @property
     def shifts(self) -> Array:
-        """The stored ones, rising."""
+        """The shifts that are stored, rising."""
         return self._blocks[0]
 
     @cached_property
     def kinds(self) -> Array:
-        """By shift."""
-        return self.shifts % 2
+        """The parity of the counts that have each shift, if that is fixed."""
+        return self.shifts % self.n_kinds
 
     def by_shift(self, of_ket: Array, of_bra: Array) -> Array:
         """Σ of_ket[p] · of_bra[q] over the blocks (p, q) of each shift."""
@@ -96,7 +96,7 @@ class Bond:
 
     @cached_property
     def n_pairs(self) -> Array:
-        """By shift."""
+        """How many pairs (c, d) are stored for each shift."""
         dims = np.array(self.dims)
         n_entries = self.by_shift(dims, dims)
         n_entries[0] += dims.sum()
@@ -104,7 +104,7 @@ class Bond:
 
     @cached_property
     def n_tiles(self) -> Array:
-        """By shift."""
+        """How many tiles the pairs of each shift fill."""
         return np.asarray(-(-self.n_pairs // LANES))
 
     @cached_property
@@ -123,7 +123,7 @@ class Bond:
 
     @cached_property
     def n_lines(self) -> int:
-        """The larger of them."""
+        """The size of an environment of the larger kind."""
         return int(self.lines_by_kind.max())
 
     @cached_property

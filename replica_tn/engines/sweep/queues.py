@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.engines.sweep.layout import PERIOD, Bond, starts_within
-from replica_tn.engines.sweep.letters import Paulis
+from replica_tn.engines.sweep.letters import Letters
 from replica_tn.engines.sweep.simd import (
     LANES,
     Pointer,
@@ -43,19 +43,19 @@ class Links(NamedTuple):
     n_parts: int
 
 
-def link(old: Bond, new: Bond, ops: Paulis, steps: Array) -> Links:
+def link(old: Bond, new: Bond, ops: Letters, steps: Array) -> Links:
     """The queues of a site whose state s adds ``steps[s]`` to the charge."""
     wanted = ((steps[ops.s] - steps[ops.t])[:, None] + old.shifts[:, None, None] * [-1, 1]) % PERIOD
     found = np.searchsorted(new.shifts[:-1], wanted)
     to_new = np.where(new.shifts[found] == wanted, found, -1)
     to_old = np.full((len(new.shifts), *to_new.shape[1:]), -1)
-    shift, pauli, swapped = linked = np.nonzero(to_new >= 0)
-    to_old[to_new[linked], pauli, swapped] = shift
+    shift, letter, swapped = linked = np.nonzero(to_new >= 0)
+    to_old[to_new[linked], letter, swapped] = shift
     sizes = LANES * old.n_parts * old.n_tiles[shift] * new.n_tiles[to_new[linked]]
     sizes = sizes * (old.kinds[shift] == np.array([[0], [1]]) % old.n_kinds)  # [count mod 2, link]
-    places = 2 * ops.added[:, pauli] + [[0], [1]]
+    places = 2 * ops.added[:, letter] + [[0], [1]]
     offset = np.zeros((2, *to_new.shape), np.int64)
-    offset[:, shift, pauli, swapped] = starts_within(places.ravel(), sizes.ravel()).reshape(2, -1)
+    offset[:, shift, letter, swapped] = starts_within(places.ravel(), sizes.ravel()).reshape(2, -1)
     totals = np.bincount(places.ravel(), sizes.ravel(), 2 * ops.added.max() + 2).astype(np.int64)
     place_size = np.maximum(totals[::2], totals[1::2])
     n_places = np.arange(1, len(place_size) + 1)  # a count waits until j more have been opened
@@ -76,56 +76,56 @@ class Squares(NamedTuple):
 
     start: Array  # its first line in the queues
     pair: Array  # the first pair of the other bond's tile
-    pauli: Array
+    letter: Array
     swapped: Array
     z: Array
 
 
 @inner_loop
-def source_count(ops: Paulis, count: int, pauli: int) -> int:
+def source_count(ops: Letters, count: int, letter: int) -> int:
     """The count from which an operator leads to ``count``. Negative if there is none."""
-    return int(count - ops.added[(count + ops.n_flips[pauli]) % 2, pauli])
+    return int(count - ops.added[(count + ops.added[0, letter]) % 2, letter])
 
 
 @inner_loop
 def list_squares(
-    links: Links, ops: Paulis, count: int, shift: int, tile: int, is_old: bool, out: Squares
+    links: Links, ops: Letters, count: int, shift: int, tile: int, is_old: bool, out: Squares
 ) -> int:
     """Those of one tile of the old bond or of the new, at its count. Returns how many."""
     partners, tiles = (links.to_new, links.new_tiles) if is_old else (links.to_old, links.old_tiles)
     n = 0
     for swapped in range(2):
-        for pauli in range(len(ops.first)):
-            partner = partners[shift, pauli, swapped]
+        for letter in range(len(ops.first)):
+            partner = partners[shift, letter, swapped]
             if partner < 0:
                 continue
-            old, k = (shift, count) if is_old else (partner, source_count(ops, count, pauli))
-            added, n_old = ops.added[k % 2, pauli], links.old_tiles[old + 1] - links.old_tiles[old]
+            old, k = (shift, count) if is_old else (partner, source_count(ops, count, letter))
+            added, n_old = ops.added[k % 2, letter], links.old_tiles[old + 1] - links.old_tiles[old]
             start = links.queue_start[added] + k % links.n_places[added] * links.place_size[added]
-            start += links.offset[k % 2, old, pauli, swapped]
-            i = np.uint64(n + pauli - ops.first[pauli])
+            start += links.offset[k % 2, old, letter, swapped]
+            i = np.uint64(n + letter - ops.first[letter])
             for other in range(tiles[partner + 1] - tiles[partner]):
                 position = other * n_old + tile if is_old else tile * n_old + other
                 for z in range(links.n_parts):
                     out.start[i] = start + (position * links.n_parts + z) * LANES
                     out.pair[i] = (tiles[partner] + other) * LANES
-                    out.pauli[i], out.swapped[i], out.z[i] = pauli, swapped, z
-                    i += np.uint64(ops.end[pauli] - ops.first[pauli])
-            if pauli + 1 == ops.end[pauli]:
-                n = int(np.int64(i)) + 1 - (ops.end[pauli] - ops.first[pauli])
+                    out.letter[i], out.swapped[i], out.z[i] = letter, swapped, z
+                    i += np.uint64(ops.end[letter] - ops.first[letter])
+            if letter + 1 == ops.end[letter]:
+                n = int(np.int64(i)) + 1 - (ops.end[letter] - ops.first[letter])
     return n
 
 
 @inner_loop
 def send(
-    wide: Pointer, ops: Paulis, places: Array, squares: Squares, n: int, queues: Pointer
+    wide: Pointer, ops: Letters, odd: int, places: Array, squares: Squares, n: int, queues: Pointer
 ) -> None:
     """square_P[old pair, (a', b')] = Σ_st P[t, s] wide[(s, a'), (t, b')]."""
     for i in range(n):
-        pauli, square, part = squares.pauli[i], registers(), lines(wide, squares.z[i])
-        for term in range(ops.first[pauli], ops.end[pauli]):
+        letter, square, part = squares.letter[i], registers(), lines(wide, squares.z[i])
+        for term in range(ops.first[letter], ops.end[letter]):
             at = numbers(places[squares.swapped[i], term], squares.pair[i])
-            entry = ops.entries[pauli, term]
+            entry = ops.sent[odd, letter, term]
             for lane in range(LANES):
                 square[lane] += entry * part[at[lane]]
         store_transposed(square, lines(queues, squares.start[i]))
@@ -134,7 +134,8 @@ def send(
 @inner_loop
 def receive(
     queues: Pointer,
-    ops: Paulis,
+    ops: Letters,
+    odd: int,
     factors: Array,
     places: Array,
     squares: Squares,
@@ -143,11 +144,11 @@ def receive(
 ) -> None:
     """wide[(t, c), (s, d)] = Σ_P factors[P] P[t, s] square_P[(c, d), new pair]."""
     for i in range(n):
-        term, square, part = np.int64(squares.pauli[i]), registers(), lines(wide, squares.z[i])
+        term, square, part = np.int64(squares.letter[i]), registers(), lines(wide, squares.z[i])
         sign = -1.0 if squares.swapped[i] and squares.z[i] else 1.0
-        for pauli in range(ops.first[term], ops.end[term]):
-            queued = lines(queues, squares.start[i + pauli - term])
-            entry = sign * factors[pauli] * ops.entries[pauli, term]
+        for letter in range(ops.first[term], ops.end[term]):
+            queued = lines(queues, squares.start[i + letter - term])
+            entry = sign * factors[letter] * ops.received[odd, letter, term]
             for lane in range(LANES):
                 square[lane] += entry * queued[lane]
         at = numbers(places[squares.swapped[i], term], squares.pair[i])

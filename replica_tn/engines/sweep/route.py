@@ -1,23 +1,24 @@
 """The route of a sweep: which qubits are crossed together, and where the two halves meet.
 
-With definite parity, multiplying a string on m qubits by Z…Z takes count k to 2m − k and only
-changes signs. The upper half of the counts is then the *mirror* of the lower, and is not computed.
-A purification has no mirror: its parity is that of the modes and the ancillas together.
+With definite parity, multiplying a string on m modes by Z…Z only changes signs. If that takes count
+k to 2m − k, the upper half of the counts is the *mirror* of the lower, and is not computed. Every
+qubit must then be counted: the parity of a purification is that of modes and ancillas together.
 """
 
 from __future__ import annotations
 
-import bisect
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from replica_tn.commutant.base import Commutant, Role, mode_edges
 from replica_tn.engines.sweep.crossing import Crossing
 from replica_tn.engines.sweep.layout import Bond, as_charge
+from replica_tn.engines.sweep.letters import counts_flips
 from replica_tn.states.blocks import bond_dims, places
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.infinite.uniform import UniformMPS
-from replica_tn.states.symmetry.shown_charges import Symmetry
 
 _FLOPS_PER_ENTRY = 30  # sending or receiving one widened entry takes as long as this many
 
@@ -33,10 +34,10 @@ class Step(NamedTuple):
 
     @classmethod
     def of(cls, crossing: Crossing, n_passed: int, n_modes: int, max_count: int) -> Step:
-        """A step of a finite chain. ``n_modes`` of the qubits that it has passed are modes."""
-        top = (n_modes + sum(crossing.is_mode)) * (1 if crossing.old.has_mirror else 2)
-        n_counts = min(top, max_count) + 1
-        return cls.priced(crossing, n_passed, min(n_counts, 2 * n_modes + 1), n_counts)
+        """A step of a finite chain. ``n_modes`` of the qubits that it has passed are counted."""
+        before = crossing.commutant.reach * n_modes
+        n_counts = min((before + crossing.reach) // (1 + crossing.old.has_mirror), max_count) + 1
+        return cls.priced(crossing, n_passed, min(n_counts, before + 1), n_counts)
 
     @classmethod
     def priced(cls, crossing: Crossing, n_passed: int, n_opened: int, n_counts: int) -> Step:
@@ -51,46 +52,51 @@ class Step(NamedTuple):
 
 
 def route(
-    state: CanonicalMPS, max_degree: int, stride: int = 1
+    commutant: Commutant, state: CanonicalMPS, roles: Sequence[Role], max_count: int
 ) -> tuple[list[Step], list[Step], Bond]:
-    """The quickest steps from the left end and from the right, and the bond at which they meet.
-
-    Only every ``stride``-th qubit is a mode.
-    """
+    """The quickest steps from the left end and from the right, and the bond at which they meet."""
     sectors = [{p: dims[p] for p in places(dims) if dims[p]} for dims in bond_dims(state.sites)]
-    bonds, crossings = _crossings(sectors, state.symmetry, state.is_real, stride)
-    n, modes = state.n_qubits, range(0, state.n_qubits, stride)
-    before = [bisect.bisect_left(modes, j) for j in range(n + 1)]
-    # An odd string of low degree has a *high* count from the left, so that half needs them all.
-    left_counts = max_degree if state.has_parity else 2 * n
+    bonds, crossings = _crossings(commutant, sectors, state, tuple(roles))
+    n, before = len(roles), [*itertools.accumulate((r is Role.COUNTED for r in roles), initial=0)]
+    # An odd string can have a low label and a high count from the left, and needs another letter on
+    # a skipped site than an even one does.
+    is_even = bonds[0].n_kinds == 2
+    left_counts = max_count if is_even else commutant.reach * n
+    last = n if is_even else [*roles, Role.SKIPPED].index(Role.SKIPPED)
     spans = crossings.items()
     left = _quickest([Step.of(c.reverse, j, before[j], left_counts) for (j, _), c in spans])
-    right = _quickest([Step.of(c, n - k, before[n] - before[k], max_degree) for (_, k), c in spans])
-    cut = min(range(n + 1), key=lambda j: left[j][0] + right[n - j][0])
+    right = _quickest([Step.of(c, n - k, before[n] - before[k], max_count) for (_, k), c in spans])
+    cut = min(range(last * commutant.is_reversible + 1), key=lambda j: left[j][0] + right[n - j][0])
     return _steps_to(cut, left), _steps_to(n - cut, right), bonds[cut]
 
 
-def cell_route(state: UniformMPS) -> list[Step]:
+def cell_route(commutant: Commutant, state: UniformMPS) -> list[Step]:
     """The quickest steps across a unit cell from the right, with an even and an odd count."""
-    n, (_, crossings) = state.n_qubits, _crossings(state.dims, state.symmetry, state.is_real)
+    n = state.n_qubits
+    _, crossings = _crossings(commutant, state.dims, state, (Role.COUNTED,) * n)
     return _steps_to(n, _quickest([Step.priced(c, n - k, 2, 2) for (_, k), c in crossings.items()]))
 
 
 def _crossings(
-    sectors: Sequence[dict[int, int]], symmetry: Symmetry, is_real: bool, stride: int = 1
+    commutant: Commutant,
+    sectors: Sequence[dict[int, int]],
+    state: CanonicalMPS | UniformMPS,
+    roles: tuple[Role, ...],
 ) -> tuple[list[Bond], dict[tuple[int, int], Crossing]]:
     """The bonds, and the crossings between two of them. Those that are alike share their tables."""
     bond_of, crossing_of = functools.cache(Bond), functools.cache(Crossing.leftwards)
-    kind = 1 + symmetry.has_parity, 2 - is_real, symmetry.has_parity and stride == 1
+    n, symmetry = len(roles), state.symmetry
+    has_kinds = symmetry.has_parity and counts_flips(commutant)
+    has_mirror = has_kinds and commutant.has_mirror and set(roles) == {Role.COUNTED}
+    kind = 1 + has_kinds, 2 - state.is_real, has_mirror
     bonds = [bond_of(tuple(map(as_charge, dims)), tuple(dims.values()), *kind) for dims in sectors]
     codes = tuple(as_charge(2 * code + symmetry.has_parity) for code in symmetry.codes)
-    sizes, n = tuple(sum(bond.dims) for bond in bonds), len(codes)
-    is_mode, spans = tuple(j % stride == 0 for j in range(n)), [(j, j + 1) for j in range(n)]
-    for half in {1, stride}:
-        starts = range(0, n - 2 * half + 1, half)
-        spans += [(j, j + 2 * half) for j in starts if _bulges(*sizes[j : j + 3 * half : half])]
+    sizes, spans = [sum(bond.dims) for bond in bonds], [(j, j + 1) for j in range(n)]
+    for edges in (range(n + 1), mode_edges(roles)):  # two qubits, or two modes with their ancillas
+        for j, inner, k in zip(edges, edges[1:], edges[2:], strict=False):
+            spans += [(j, k)] * (k - j <= 4 and _bulges(sizes[j], sizes[inner], sizes[k]))
     return bonds, {
-        (j, k): crossing_of(bonds[j], codes[j:k], is_mode[j:k], bonds[k]) for j, k in spans
+        (j, k): crossing_of(commutant, bonds[j], codes[j:k], roles[j:k], bonds[k]) for j, k in spans
     }
 
 

@@ -26,7 +26,7 @@ class Widening:
 
     @cached_property
     def sizes(self) -> Array:
-        """By sector."""
+        """The size of each sector's widened leg."""
         return np.asarray(np.array([*self.other.dims, 0])[self._reached].sum(axis=1))
 
     @cached_property

@@ -19,9 +19,8 @@ import numpy as np
 from flint import fmpq
 
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
-from replica_tn.commutant.triples import Simplex, triple_moves
+from replica_tn.commutant.triples import MAJORANA_TRIPLES, Simplex
 from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.transfer.two_copies import takes_ensemble
 from replica_tn.ensembles.random_mps import RandomMPS, transfer_runs
 from replica_tn.ensembles.weingarten import labels
 from replica_tn.numerics.scaled import Array, ldexp, strip_exponent
@@ -44,13 +43,17 @@ class _Step(NamedTuple):
     mix: Array  # [old, new]
 
 
-def _price(request: Request) -> Job[SplitOverlaps]:
+def _takes(request: Request) -> bool:
+    return request.commutant == MAJORANA_TRIPLES and isinstance(request.source, EnsembleSource)
+
+
+def _price(request: Request) -> Job:
     ensemble = cast(EnsembleSource, request.source).ensemble
     plan = request.plan("transfer", *ensemble_cost(ensemble))
     return Job(plan, lambda bar, _: SplitOverlaps.of_parts(*ensemble_overlaps(ensemble, bar)))
 
 
-ENGINE = Engine(takes_ensemble, _price)
+ENGINE = Engine(_takes, _price)
 
 
 @functools.lru_cache(maxsize=2)
@@ -122,9 +125,9 @@ def operator_overlaps(tensors: Sequence[Array]) -> tuple[Array, int]:
 def _sparse_moves(tensor: Array) -> tuple[Array, Array]:
     """Tr[tensor[left, right] · operator] for each parity and shift, where it is not zero."""
     traces: dict[tuple[int, ...], Array] = {}
-    for move in triple_moves():
-        key = (*move.parities, *move.added)
-        traces[key] = traces.get(key, 0) + np.einsum("lrij,ji->lr", tensor, move.operator())
+    for move in MAJORANA_TRIPLES.moves:
+        key, operator = (*move.parities, *move.added), MAJORANA_TRIPLES.operator(move)
+        traces[key] = traces.get(key, 0) + np.einsum("lrij,ji->lr", tensor, operator)
     rows = [(*key, *bond) for key, matrix in traces.items() for bond in np.argwhere(matrix)]
     factors = np.concatenate([matrix[matrix != 0] for matrix in traces.values()])
     return np.array(rows, np.int64).reshape(-1, 8), factors

@@ -11,15 +11,14 @@ from typing import Any, cast
 import numpy as np
 from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
-from replica_tn.commutant.automaton import PAULI_PAIRS
+from replica_tn.commutant.base import Commutant
 from replica_tn.commutant.counting import sum_by_degree
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.commutant.sectors import BELL_SIGNS, bell_step
 from replica_tn.commutant.weights import (
     MAX_DEGREE,
-    GaussianWeights,
     Weights,
     check_degree,
-    haar_weights,
 )
 from replica_tn.engines.base import Engine, Job, Request
 from replica_tn.ensembles.random_mps import RandomMPS, is_haar, site_runs, transfer_runs
@@ -32,12 +31,13 @@ from replica_tn.support.memory import require_memory
 from replica_tn.support.progress import lazily_showing
 
 
-def takes_ensemble(request: Request) -> bool:
-    """Whether the request is for the transfer matrices."""
-    return request.method != "network" and isinstance(request.source, EnsembleSource)
+def _takes(request: Request) -> bool:
+    commutant = request.commutant
+    is_whole = np.array_equal(commutant.alphabet, commutant.alphabet.round())
+    return isinstance(request.source, EnsembleSource) and commutant.is_of_pairs and is_whole
 
 
-def _price(request: Request) -> Job[Weights]:
+def _price(request: Request) -> Job:
     """The cost of all weights."""
     ensemble, degree = cast(EnsembleSource, request.source).ensemble, request.max_degree
     n_states = 8 if ensemble.parity else 4
@@ -46,26 +46,38 @@ def _price(request: Request) -> Job[Weights]:
     if degree > MAX_DEGREE:
         limit = min(plan.memory_limit, transfer_memory(ensemble, MAX_DEGREE))
         plan = replace(plan, memory_limit=limit)
-    return Job(plan, lambda bar, _: ensemble_weights(ensemble, request.budget, bar), is_lazy=True)
+    budget, commutant = request.budget, request.commutant
+    return Job(
+        plan, lambda bar, _: ensemble_weights(ensemble, budget, bar, commutant), is_lazy=True
+    )
 
 
-ENGINE = Engine(takes_ensemble, _price)
+ENGINE = Engine(_takes, _price)
 
 
 def ensemble_weights(
-    ensemble: RandomMPS, budget: int | None = None, progress: bool | None = False
+    ensemble: RandomMPS,
+    budget: int | None = None,
+    progress: bool | None = False,
+    commutant: Commutant = MAJORANA_PAIRS,
 ) -> Weights:
     """The mean weights. The two extremes have closed forms, in which zeros are exact."""
-    if ensemble.parity and (ensemble.bond_dim <= 2 or ensemble.n_qubits <= 3):
-        return GaussianWeights(ensemble.n_qubits)
-    if is_haar(ensemble):
-        return haar_weights(ensemble.n_qubits, ensemble.parity)
-    return TransferWeights(ensemble.n_qubits, ensemble, budget, progress)
+    references = commutant.references(ensemble.n_qubits, ensemble.parity)
+    if (
+        "free" in references
+        and ensemble.parity
+        and min(ensemble.bond_dim, ensemble.n_qubits - 1) <= 2
+    ):
+        return references["free"]
+    if "haar" in references and is_haar(ensemble):
+        return references["haar"]
+    return TransferWeights(ensemble.n_qubits, ensemble, budget, progress, commutant)
 
 
-def pauli_transfer(transfer: Array, parity: bool) -> Array:
-    """[pauli, left label, right label]: one averaged site, traced against P ⊗ P."""
-    traces = np.einsum("tij,pji->pt", labels(2, parity).operators, PAULI_PAIRS)
+def pauli_transfer(transfer: Array, parity: bool, commutant: Commutant = MAJORANA_PAIRS) -> Array:
+    """[letter, left label, right label]: one averaged site, traced against P ⊗ P."""
+    pairs = [np.kron(letter, letter).real for letter in commutant.alphabet]
+    traces = np.einsum("tij,pji->pt", labels(2, parity).operators, pairs)
     return np.asarray(transfer * traces.astype(int).astype(object)[:, None, :])
 
 
@@ -88,11 +100,18 @@ class TransferWeights(Weights):
     ensemble: RandomMPS
     budget: int | None
     progress: bool | None
+    commutant: Commutant = MAJORANA_PAIRS
     known: dict[int, list[arb]] = field(default_factory=dict, compare=False)  # by precision
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the known weights, since balls cannot be pickled.
-        return TransferWeights, (self.n_qubits, self.ensemble, self.budget, self.progress)
+        return TransferWeights, (
+            self.n_qubits,
+            self.ensemble,
+            self.budget,
+            self.progress,
+            self.commutant,
+        )
 
     def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
         bits = starting_bits(self.ensemble)
@@ -120,17 +139,17 @@ class TransferWeights(Weights):
         return [Fraction(int(w.p), int(w.q)) for w in self._weights(degree, fmpq_poly)]
 
     def _weights(self, degree: int, ring: Callable[..., Any]) -> list[Any]:
-        parity, n = self.ensemble.parity, self.n_qubits
-        runs = transfer_runs(self.ensemble, 2)
-        weights = sum_by_degree(
-            ((pauli_transfer(matrix, parity), count) for matrix, count in reversed(runs)),
-            [1] * len(runs[0][0]),
-            min(degree, n) if parity else degree,
-            ring,
-        )
+        ensemble, commutant, n = self.ensemble, self.commutant, self.n_qubits
+        has_mirror = ensemble.parity and commutant.has_mirror
+        runs = [
+            (pauli_transfer(matrix, ensemble.parity, commutant), count)
+            for matrix, count in reversed(transfer_runs(ensemble, 2))
+        ]
+        top = min(degree, n) if has_mirror else degree
+        weights = sum_by_degree(runs, [1] * runs[0][0].shape[1], top, ring, commutant)
         # Put in what holds for every state, since balls only come close to it.
         zero, weights[0] = ring([0, 1]).coeffs()
-        if parity:
+        if has_mirror:
             return [zero if k % 2 else weights[min(k, 2 * n - k)] for k in range(degree + 1)]
         return weights
 

@@ -10,8 +10,9 @@ import pytest
 import quimb.tensor as qtn
 
 import replica_tn as rt
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.network import trees
-from replica_tn.engines.network.two_copies import WeightNetwork
+from replica_tn.engines.network.one_counter import OneCounterNetwork
 from replica_tn.sources.kinds import read_source
 from tests import dense
 from tests.helpers import assert_weights, normal, random_arrays
@@ -158,7 +159,7 @@ def test_slices_stay_under_a_memory_limit_on_any_executor(cluster):
 
 def shape_of(state):
     source = read_source(state)
-    return WeightNetwork(source.layer(2), 0, 2 * source.n_qubits).shape()
+    return OneCounterNetwork(MAJORANA_PAIRS, source.layer(2), 0, 2 * source.n_qubits).shape()
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
+from replica_tn.commutant.base import Role
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.sweep import route
-from replica_tn.engines.sweep.plain import plain_weights
+from replica_tn.engines.sweep.plain import plain_sweep
 from replica_tn.readers.objects import canonical_state
 from tests import dense
 from tests.engines.sweep.test_sweep import use_threads
@@ -41,7 +43,8 @@ def charged(name, n_sites, most, real=False, seed=0):
 
 
 def widths(psi):
-    left, right, _ = route.route(state := canonical_state(psi), 2 * state.n_qubits)
+    n = (state := canonical_state(psi)).n_qubits
+    left, right, _ = route.route(MAJORANA_PAIRS, state, [Role.COUNTED] * n, 2 * n)
     return [step.crossing.n_qubits for step in (*left, *reversed(right))]
 
 
@@ -73,7 +76,7 @@ def test_any_route_equals_the_plain_twin(name, seed, monkeypatch):
         if name == "no charge"
         else charged(name, 14 if name == "spins" else 6, 1 if name == "electrons" else 2)
     )
-    expected = plain_weights(canonical_state(psi).tensors)
+    expected = plain_sweep(MAJORANA_PAIRS, canonical_state(psi).tensors)
     assert_weights(rt.twirl(psi, method="sweep").weights, expected)
 
 

@@ -15,9 +15,10 @@ import pytest
 import threadpoolctl
 
 import replica_tn as rt
+from replica_tn.commutant.pairs import MAJORANA_PAIRS
 from replica_tn.engines.sweep import halves as sweep
 from replica_tn.engines.sweep import kernel, threads
-from replica_tn.engines.sweep.plain import plain_weights
+from replica_tn.engines.sweep.plain import plain_sweep
 from replica_tn.readers.objects import canonical_state
 from replica_tn.states.canonical import canonicalise
 from replica_tn.support.threads import thread_count
@@ -36,7 +37,7 @@ def use_threads(monkeypatch, n_threads):
 def test_kernel_equals_its_plain_twin(kind, n_threads, monkeypatch):
     use_threads(monkeypatch, n_threads)
     arrays = random_arrays(13, [2, 4, 7, 9, 11, 10, 9, 11, 6, 5, 3, 2], 4, *kind)
-    expected = plain_weights(canonicalise(arrays).tensors)
+    expected = plain_sweep(MAJORANA_PAIRS, canonicalise(arrays).tensors)
     assert_weights(rt.twirl(arrays).weights, expected)
     assert_weights(rt.twirl(arrays, max_degree=7).weights, expected[:8])
 
@@ -111,7 +112,7 @@ def test_an_error_in_one_thread_ends_the_sweep(n_threads, monkeypatch):
 def test_plain_twin_against_dense():
     arrays = random_arrays(5, 3)
     expected = dense.weights(dense.vector(arrays))
-    assert_weights(plain_weights(canonicalise(arrays).tensors), expected)
+    assert_weights(plain_sweep(MAJORANA_PAIRS, canonicalise(arrays).tensors), expected)
     assert_weights(dense.weights_from_paulis(dense.vector(arrays)), expected)
 
 

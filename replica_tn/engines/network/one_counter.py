@@ -1,97 +1,58 @@
-"""The weights of any source, from its two copies closed by the pairing MPO of all degrees."""
+"""The network of a commutant with one counter, which stays open on its pairing MPO."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import cotengra as ctg
 import numpy as np
 
-from replica_tn.accuracy.mixed_round_off import JITTER, contraction_terms
-from replica_tn.accuracy.round_off import float_weights
-from replica_tn.commutant.automaton import PAULI_PAIRS
-from replica_tn.commutant.pairing import COUNTER, counting_shapes, counting_tensors, table_bytes
-from replica_tn.commutant.weights import Weights
-from replica_tn.engines.base import Engine, Job, Request
-from replica_tn.engines.network.contract import (
-    check_trace,
-    contract,
-    layer_of,
-    priced,
-    squared_norm,
-    times_ten_to,
-    trace_with,
-)
+from replica_tn.commutant.base import Commutant
+from replica_tn.commutant.pairing import COUNTER, Pairing
+from replica_tn.engines.network.contract import contract, times_ten_to
 from replica_tn.engines.network.trees import Shape
-from replica_tn.numerics.paulis import PAULIS
 from replica_tn.numerics.scaled import Array, Scaled
-from replica_tn.sources.base import LastWeight, Source
 from replica_tn.sources.layer import InputLayer
 
 _FLOOR = 2.0**-700  # this far below the largest entry, underflow may have taken digits
 
 
-def _takes(request: Request) -> bool:
-    return request.method == "network" or (request.method == "auto" and not request.source.is_chain)
-
-
-def _price(request: Request) -> Job[Weights]:
-    source, budget = request.source, request.budget
-    network = WeightNetwork(layer_of(request, 2), 0, request.max_degree)
-    plan, tree = priced(request, network)
-
-    def run(progress: bool | None, executor: Any) -> Weights:
-        def again() -> Scaled:
-            moved = replace(network, layer=network.layer.jittered(JITTER))
-            return moved.weights(tree, progress, executor)
-
-        raw = network.weights(tree, progress, executor)
-        if not source.is_pure:
-            return float_weights(source, raw, contraction_terms(source, raw, again), None)
-        if not source.is_chain:
-            check_trace(raw, squared_norm(source.layer(1), budget), 2)
-        return float_weights(
-            source, raw, raw, lambda: source.last_weight() or _last_weight(source, budget)
-        )
-
-    return Job(plan, run)
-
-
-ENGINE = Engine(_takes, _price)
-
-
 @dataclass(frozen=True, eq=False)
-class WeightNetwork:
-    """The input layer closed by the pairing MPO of the degrees low…high."""
+class OneCounterNetwork:
+    """The input layer closed by the pairing MPO of the labels low…high."""
 
+    commutant: Commutant
     layer: InputLayer
     low: int
     high: int
 
+    @property
+    def _pairing(self) -> Pairing:
+        return Pairing(self.commutant, self.layer.roles, (self.high,), self.low)
+
     def shape(self) -> Shape:
         """Its shape, found without building the MPO."""
-        shapes = counting_shapes(self.layer.n_qubits, self.low, self.high)
-        blanks = [np.broadcast_to(0.0, shape) for shape in shapes]
+        blanks = [np.broadcast_to(0.0, shape) for shape in self._pairing.shapes()]
         nodes = self.layer.closed_by(blanks, "PAIRING", counter=True)
         return Shape.of(nodes, (COUNTER,), self.layer)
 
     def input_bytes(self) -> int:
         """The tensors themselves, a transposed copy of the table, and cotengra's records."""
         own = sum(node.array.nbytes for node in self.layer.nodes)
-        return 2 * table_bytes(self.high) + own + 25_000 * self.layer.n_qubits
+        return 2 * self._pairing.table_bytes + own + 25_000 * self.layer.n_qubits
 
     def arrays(self, tilt: float = 0.0) -> list[Array]:
-        """Its tensors, with degree n weighted by 2^(tilt · n)."""
-        tensors = counting_tensors(self.layer.n_qubits, self.low, self.high, tilt)
+        """Its tensors, with label n weighted by 2^(tilt · n)."""
+        tensors = self._pairing.tensors(tilt)
         return [node.array for node in self.layer.closed_by(tensors, "PAIRING", counter=True)]
 
-    def weights(self, tree: ctg.ContractionTree, progress: bool | None, executor: Any) -> Scaled:
-        """The weights of the input layer as it is, which need not be normalised.
+    def values(self, tree: ctg.ContractionTree, progress: bool | None, executor: Any) -> Scaled:
+        """The coefficients of the input layer as it is, which need not be normalised.
 
-        cotengra strips one exponent per tensor, but the weights of a long chain may span more
+        cotengra strips one exponent per tensor, but those of a long chain may span more
         than float64. Those that underflow are found by contracting again, with a tilt.
         """
 
@@ -103,19 +64,6 @@ class WeightNetwork:
 
         level, exponent = tilted(0.0)
         return times_ten_to(_with_tails(level, lambda tilt: tilted(tilt)[0]), exponent)
-
-
-def _last_weight(source: Source, budget: int) -> LastWeight:
-    if source.is_averaged:
-        string = [PAULI_PAIRS[3][None, None]] * source.n_qubits
-        weight = trace_with(source.layer(2), string, budget, "")
-    else:
-        layer = source.layer(1)
-        norm = squared_norm(layer, budget)
-        value = trace_with(layer, [PAULIS[3].real[None, None]] * source.n_qubits, budget, "")
-        parity = Scaled.of((value.mantissa / norm.mantissa).real, value.exponent - norm.exponent)
-        weight = Scaled.of(parity.mantissa**2, 2 * parity.exponent)
-    return LastWeight(weight, weight)
 
 
 def _with_tails(level: Array, tilted: Callable[[float], Array]) -> Scaled:
