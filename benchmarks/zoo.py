@@ -208,4 +208,5 @@ def noisy(n, noise, seed):
     others = [
         noise * size * rng.normal(size=a.shape) for a, size in zip(arrays, sizes, strict=True)
     ]
-    return rt.MixedState([np.stack(pair, axis=2) for pair in zip(arrays, others, strict=True)])
+    pairs = zip(arrays, others, strict=True)  # a third, empty state tells the ancilla from a bra
+    return rt.MixedState([np.stack([a, b, 0 * a], axis=2) for a, b in pairs])

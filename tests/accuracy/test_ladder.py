@@ -9,7 +9,7 @@ import pytest
 import quimb.tensor as qtn
 
 import replica_tn as rt
-from replica_tn.accuracy import ladder, rungs
+from replica_tn.accuracy import ladder
 from replica_tn.cli.main import main
 from replica_tn.results.quantities import QUANTITIES
 from replica_tn.support import progress
@@ -20,10 +20,9 @@ N = 10
 ARRAYS = decaying_arrays(N, 24, 3, parity=True)
 
 
-@pytest.fixture(autouse=True)
-def _a_ladder_even_for_small_states(monkeypatch):
-    monkeypatch.setattr(rungs, "_WORTH_A_LADDER", 0)
-    monkeypatch.setattr(rungs, "_WORTH_A_RUNG", math.inf)
+def climbed(state, tolerance, max_bond=23, **options):
+    """So small a state would be twirled exactly, if ``max_bond`` did not forbid that."""
+    return rt.twirl(state, tolerance=tolerance, max_bond=max_bond, **options)
 
 
 def logarithms(weights):
@@ -60,7 +59,7 @@ def test_the_error_covers_the_truth_and_meets_the_tolerance(kind):
     arrays = decaying_arrays(N, 24, 3, 1, *kind)
     weights = dense.weights_from_paulis(dense.vector(arrays))
     for tolerance in (1e-2, 1e-5):
-        tw = rt.twirl(arrays, tolerance=tolerance)
+        tw = climbed(arrays, tolerance)
         assert tw.ladder.end == "tolerance"
         assert 1e-3 * tolerance < assert_covers(tw, weights) <= tolerance
         if kind[1]:
@@ -68,7 +67,7 @@ def test_the_error_covers_the_truth_and_meets_the_tolerance(kind):
 
 
 def test_every_quantity_has_its_error():
-    tw, exact = rt.twirl(ARRAYS, tolerance=1e-3), rt.twirl(ARRAYS)
+    tw, exact = climbed(ARRAYS, 1e-3), rt.twirl(ARRAYS)
     assert_weights(exact.weights, truth())
     for reference in ("haar", "parity"):
         values, expected = tw.as_dict(reference), exact.as_dict(reference)
@@ -88,18 +87,17 @@ def test_every_quantity_has_its_error():
 
 
 def test_a_ladder_that_reaches_the_state_is_exact():
-    arrays = random_arrays(7, 6)
+    arrays = decaying_arrays(N, 24, 1)
     tw = rt.twirl(arrays, tolerance=1e-9)
     assert (tw.ladder.end, tw.fidelity, tw.error_bound) == ("exact", 1, 0)
     assert len(tw.ladder.rungs) > 1
     assert tw.weights.tolist() == rt.twirl(arrays).weights.tolist()
-    assert assert_covers(tw, dense.weights(dense.vector(arrays))) < 1e-13
+    assert assert_covers(tw, dense.weights_from_paulis(dense.vector(arrays))) < 1e-13
     with pytest.warns(rt.AccuracyWarning, match="round-off of the exact twirl"):
         rt.twirl(arrays, tolerance=1e-20)
 
 
-def test_a_cheap_state_skips_the_ladder(monkeypatch):
-    monkeypatch.undo()
+def test_a_cheap_state_skips_the_ladder():
     assert len(rt.twirl(random_arrays(7, 6), tolerance=0.1).ladder.rungs) == 1
 
 
@@ -129,7 +127,7 @@ def test_even_a_cat_state_can_be_cut_to_one_branch():
 def test_memory_that_runs_out_during_a_rung_keeps_the_others(monkeypatch):
     interrupt_rung(monkeypatch, 3, MemoryError)
     with pytest.warns(rt.AccuracyWarning, match="does not fit in memory"):
-        assert len(rt.twirl(ARRAYS, tolerance=1e-9).ladder.rungs) == 2
+        assert len(climbed(ARRAYS, 1e-9).ladder.rungs) == 2
 
 
 def test_if_no_rung_fits_it_is_refused():
@@ -153,12 +151,12 @@ def interrupt_rung(monkeypatch, number, error=KeyboardInterrupt):
 def test_ctrl_c_keeps_the_finished_rungs(monkeypatch):
     interrupt_rung(monkeypatch, 7)
     with pytest.warns(rt.AccuracyWarning, match="interrupted"):
-        tw = rt.twirl(ARRAYS, tolerance=1e-9)
+        tw = climbed(ARRAYS, 1e-9)
     assert (tw.ladder.end, len(tw.ladder.rungs)) == ("interrupted", 6)
     assert assert_covers(tw, truth()) < 1e-2
     interrupt_rung(monkeypatch, 1)
     with pytest.raises(KeyboardInterrupt):
-        rt.twirl(ARRAYS, tolerance=1e-9)
+        climbed(ARRAYS, 1e-9)
 
 
 @pytest.mark.filterwarnings("default::replica_tn.errors.AccuracyWarning")
@@ -170,13 +168,13 @@ def test_the_command_line(monkeypatch, tmp_path, capsys):
         assert main(command.split()) == status
         return capsys.readouterr()
 
-    values = json.loads(run("twirl state.npz --tolerance 1e-3 --json").out)
+    values = json.loads(run("twirl state.npz --tolerance 1e-3 --max-bond 23 --json").out)
     assert abs(values["log2_ipr"] - logarithms(truth())[-2]) <= values["log2_ipr_error"] <= 1e-3
     assert "forecast" in run("twirl state.npz --tolerance 1e-3 --plan").out
     for mistake in ("0", "nan", "tight", "1e-3 --shots 9", "1e-3 --faf-only", "1e-3 --copies 3"):
         assert "tolerance" in run(f"twirl state.npz --tolerance {mistake}", 2).err
     interrupt_rung(monkeypatch, 7)
-    out, err = run("twirl state.npz --tolerance 1e-9 --save kept.npz", 130)
+    out, err = run("twirl state.npz --tolerance 1e-9 --max-bond 23 --save kept.npz", 130)
     assert "was not reached" in err
     assert out.startswith(run("show kept.npz").out)
     assert len(rt.load("kept.npz").ladder.rungs) == 6
@@ -185,12 +183,12 @@ def test_the_command_line(monkeypatch, tmp_path, capsys):
 def test_there_is_one_progress_bar(monkeypatch):
     bars, tqdm = [], progress.tqdm
     monkeypatch.setattr(progress, "tqdm", lambda **options: bars.append(options) or tqdm(**options))
-    rt.twirl(ARRAYS, tolerance=1e-2, progress=True)
+    climbed(ARRAYS, 1e-2, progress=True)
     assert [bar["disable"] for bar in bars].count(False) == 1
 
 
 def test_max_degree_judges_what_it_gives():
-    tw = rt.twirl(ARRAYS, tolerance=1e-5, max_degree=6)
+    tw = climbed(ARRAYS, 1e-5, max_degree=6)
     miss = abs(tw.log2_expect(rt.Purity(3)) + logarithms(truth())[3])
     assert miss <= tw.log2_expect_error(rt.Purity(3)) <= 1e-5
     assert tw.as_dict()["log2_ipr_error"] is None
@@ -200,11 +198,12 @@ def test_max_degree_judges_what_it_gives():
 
 def test_other_sources_and_methods():
     ring = qtn.MPS_rand_state(7, 2, cyclic=True, seed=0)
-    assert_covers(rt.twirl(ring, tolerance=1e-2), dense.weights(ring.to_dense()))
     state = rt.GAMPS.random(rt.RandomMPS(6, 4), seed=0)
-    assert_covers(rt.twirl(state, tolerance=1e-2), dense.weights(state.to_dense()))
-    arrays = decaying_arrays(6, 4, 4)
-    tw = rt.twirl(arrays, tolerance=0.1, optimize="greedy")
+    for source in (ring, state):
+        with pytest.warns(rt.AccuracyWarning, match="max_bond=3"):
+            assert_covers(climbed(source, 1e-2, 3), dense.weights(source.to_dense()))
+    arrays = decaying_arrays(6, 6, 4)
+    tw = climbed(arrays, 0.1, 5, optimize="greedy")
     assert (tw.method, tw.ladder.end) == ("network", "tolerance")
     assert_covers(tw, dense.weights(dense.vector(arrays)))
     ensemble = rt.RandomMPS(20, 4)
@@ -255,7 +254,7 @@ class Weight(rt.BoundaryOperator):
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
 def test_the_logarithm_of_a_small_weight_is_covered_or_unbounded(tolerance):
     vector = dense.unit(dense.vector(ARRAYS)) + 2e-3 * dense.unit(dense.vector(random_arrays(N, 2)))
-    expected, tw = dense.weights_from_paulis(vector), rt.twirl(vector, tolerance=tolerance)
+    expected, tw = dense.weights_from_paulis(vector), climbed(vector, tolerance, 27)
     errors = {n: tw.log2_expect_error(Weight(n)) for n in np.flatnonzero(tw.weights > 1e-20)[1:]}
     for degree, error in errors.items():
         assert abs(tw.log2_expect(Weight(degree)) - np.log2(expected[degree])) <= error + 1e-12
