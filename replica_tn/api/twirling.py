@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from replica_tn.accuracy.ladder import Ladder, climb
 from replica_tn.accuracy.round_off import state_overlaps, state_weights
@@ -37,47 +37,26 @@ METHODS = ("auto", "sweep", "network")
 _COMMUTANTS = {2: MAJORANA_PAIRS, 3: MAJORANA_TRIPLES}
 
 
+class _Options(TypedDict, total=False):
+    """The arguments of `twirl` that do not decide the type of its result."""
+
+    method: str
+    optimize: Any
+    max_degree: int | None
+    max_bond: int | None
+    tolerance: float | None
+    memory_limit: float | str | None
+    progress: bool | None
+    executor: Any
+
+
+@overload
+def twirl(source: object, *, copies: Literal[2] = ..., **options: Unpack[_Options]) -> Twirl: ...
+@overload
+def twirl(source: object, *, copies: Literal[3], **options: Unpack[_Options]) -> ThreeCopyTwirl: ...
 @overload
 def twirl(
-    source: object,
-    *,
-    method: str = ...,
-    optimize: Any = ...,
-    max_degree: int | None = ...,
-    max_bond: int | None = ...,
-    tolerance: float | None = ...,
-    copies: Literal[2] = ...,
-    memory_limit: float | str | None = ...,
-    progress: bool | None = ...,
-    executor: Any = ...,
-) -> Twirl: ...
-@overload
-def twirl(
-    source: object,
-    *,
-    method: str = ...,
-    optimize: Any = ...,
-    max_degree: int | None = ...,
-    max_bond: int | None = ...,
-    tolerance: float | None = ...,
-    copies: Literal[3],
-    memory_limit: float | str | None = ...,
-    progress: bool | None = ...,
-    executor: Any = ...,
-) -> ThreeCopyTwirl: ...
-@overload
-def twirl(
-    source: object,
-    *,
-    method: str = ...,
-    optimize: Any = ...,
-    max_degree: int | None = ...,
-    max_bond: int | None = ...,
-    tolerance: float | None = ...,
-    copies: int,
-    memory_limit: float | str | None = ...,
-    progress: bool | None = ...,
-    executor: Any = ...,
+    source: object, *, copies: int, **options: Unpack[_Options]
 ) -> Twirl | ThreeCopyTwirl: ...
 def twirl(
     source: object,

@@ -1,4 +1,4 @@
-"""Bell shots of a state with a symmetry, block by block. `sampler` is the plain twin.
+"""Bell shots of a state with a symmetry, block by block. `dense` is the plain twin.
 
 A Bell state has no definite charge, so the environment E of a shot soon joins many sectors of
 one copy to many of the other. Three things still hold:
@@ -51,7 +51,7 @@ def packed(sites: Sequence[Site]) -> PackedChain:
 
 
 def block_shots(chain: PackedChain, shots: int, rng: np.random.Generator) -> Array:
-    """outcomes[shot, site], the same as those of `sampler.dense_shots`."""
+    """outcomes[shot, site], the same as those of `dense.dense_shots`."""
     uniforms = rng.random((len(chain.sources), shots))
     size, width = chain.edges.max() ** 2, chain.n_sectors.max()
     outcomes = np.zeros(uniforms.shape[::-1], np.int8)

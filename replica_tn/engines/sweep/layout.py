@@ -11,8 +11,8 @@ matrix of one string of `letters`. Three facts shrink it:
   pairs c ≥ d.
 - A complex number is two *parts* z, real and imaginary. A real state has one part.
 
-The pairs of a shift are cut into *tiles* of `LANES`, and each tile is a row of `lines`: its blocks
-in turn, each as [a, b, z]. Blocks may be tiny, yet every operation then acts on whole lines.
+The pairs of a shift are cut into *tiles* of `LANES`, and each tile is a row of `simd` lines: its
+blocks in turn, each as [a, b, z]. Blocks may be tiny, yet every operation then acts on whole lines.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The matrix products of the kernel: small real matrices, applied to blocks of `lines`.
+"""The matrix products of the kernel: small real matrices, applied to blocks of `simd` lines.
 
 BLAS is slower here. The blocks of a state with charges may have only a few rows, and on most
 processors it first copies its operands, which for matrices this small costs a good part of the
