@@ -32,7 +32,6 @@ def main():
         "reach": dmrg_states.reach,
         "length": dmrg_states.length,
         "charges": partial(dmrg_states.charges, hubbard_files),
-        "no-charges": dmrg_states.no_charges,
         "infinite": infinite.infinite,
         "mixed": mixed.densities,
         "purifications": mixed.purifications,

@@ -1,4 +1,4 @@
-"""Timing, memory and the states that the benchmarks share."""
+"""Timing, memory and tables, which the benchmarks share."""
 
 import multiprocessing
 import re
@@ -7,7 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.job import peak_memory
+from benchmarks.jobs import peak_memory
+from benchmarks.jobs import random_state as random_state
 from replica_tn.support.tables import format_table
 
 
@@ -35,19 +36,6 @@ def dgemm_rate():
     """Flops per second of a large matrix product, on all threads."""
     matrix = np.random.default_rng(0).normal(size=(3000, 3000))
     return 2 * 3000**3 / timed(lambda: matrix @ matrix, 5)[0]
-
-
-def random_state(n, chi, real=False, parity=False):
-    """Tensors [left, physical, right] of a random state with full bonds."""
-    rng = np.random.default_rng(0)
-    dims = [min(chi, 2**j, 2 ** (n - j)) for j in range(n + 1)]
-    arrays = []
-    for j in range(n):
-        array = rng.normal(size=(dims[j], 2, dims[j + 1]))
-        array = array if real else array + 1j * rng.normal(size=array.shape)
-        array *= np.indices(array.shape).sum(axis=0) % 2 == 0 if parity else 1
-        arrays.append(array / np.linalg.norm(array) * np.sqrt(len(array)))
-    return arrays
 
 
 def slope(sizes, times):

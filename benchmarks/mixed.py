@@ -3,11 +3,11 @@
 import warnings
 
 import numpy as np
-import quimb.tensor as qtn
 
 import replica_tn as rt
 from benchmarks.common import in_fresh_process, show, timed
 from benchmarks.ground_states import thermal_file
+from benchmarks.jobs import random_purification, without_ancillas
 
 
 def densities():
@@ -22,19 +22,11 @@ def densities():
 
 
 def _twirl_density(n, bond_dim, real):
-    rng = np.random.default_rng(0)
-
-    def normal(*shape):
-        return rng.normal(size=shape) + (0 if real else 1j * rng.normal(size=shape))
-
     if bond_dim:
-        chi = round(bond_dim**0.5)
-        roots = [normal(chi if j else 1, 2, 2, chi if j < n - 1 else 1) for j in range(n)]
-        squares = [np.einsum("lsar,mtaq->lmrqst", a, a.conj()) for a in roots]
-        arrays = [a.reshape(len(a) ** 2, -1, 2, 2) for a in squares]
-        rho = qtn.MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
+        rho = without_ancillas(random_purification(n, round(bond_dim**0.5), real))
     else:
-        rho = (root := normal(2**n, 64)) @ root.conj().T
+        root = np.random.default_rng(0).normal(size=(2**n, 64, 2)) @ [1, 1j]
+        rho = root @ root.conj().T
     return timed(lambda: rt.twirl(rt.MixedState(rho)).page_curve())[0]
 
 
