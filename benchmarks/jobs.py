@@ -58,7 +58,8 @@ def without_ancillas(roots):
 
 
 def twirl(source, **options):
-    return lambda: rt.twirl(source, **options).log2_expect(rt.IPR(options.get("copies", 2)))
+    ipr = rt.IPR(copies=options.get("copies", 2))
+    return lambda: rt.twirl(source, **options).log2_expect(ipr)
 
 
 def with_charges(n, chi):

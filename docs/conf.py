@@ -14,21 +14,13 @@ extensions += ["mathml", "navigation", "reference"]  # in site/
 
 # The build fails on a page that is not listed here.
 navigation = {
-    "Start here": ["self", "tutorial", "glossary"],
-    "Your state": [
-        "states",
-        "electrons",
-        "twirl",
-        "tolerance",
-        "disentangle",
-        "mixed",
-        "infinite",
-        "operators",
-        "results",
-        "command-line",
-    ],
-    "Random states": ["ensembles", "gamps", "three-copies", "doping"],
-    "Look up": ["reference", "method", "performance", "paper", "contributing"],
+    "Start here": ["self", "tutorial", "your-state"],
+    "Reference: names": ["glossary", "reference", "command-line"],
+    "Reference: input": ["states", "electrons", "mixed", "infinite"],
+    "Reference: the twirl": ["twirl", "tolerance", "operators", "results"],
+    "Reference: beyond it": ["disentangle", "ensembles", "gamps", "three-copies", "doping"],
+    "Judging the numbers": ["method", "performance", "paper"],
+    "Changing the code": ["contributing", "kernel"],
 }
 
 myst_enable_extensions = ["dollarmath"]

@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import re
+import time
 from pathlib import Path
 
 import nbformat
@@ -18,6 +20,15 @@ with mock.patch("numba.config.DISABLE_JIT", True):
 """
 
 
+def report_warnings(notebook):
+    """Print what the cells wrote to standard error, and take the local paths out of it."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                output.text = re.sub(r"(?m)^\S.*?\.py:\d+: ", "", output.text)
+                print(output.text, end="")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
@@ -28,11 +39,13 @@ def main():
         notebook = nbformat.read(path, as_version=4)
         if arguments.quick:
             notebook.cells.insert(0, nbformat.v4.new_code_cell(PLAIN_QUIMB))
-        resources = {"metadata": {"path": FOLDER}}
-        NotebookClient(notebook, timeout=None, record_timing=False, resources=resources).execute()
+        options = {"timeout": None, "record_timing": False, "coalesce_streams": True}
+        start = time.perf_counter()
+        NotebookClient(notebook, resources={"metadata": {"path": FOLDER}}, **options).execute()
+        report_warnings(notebook)
         if not arguments.quick:
             nbformat.write(notebook, path)
-        print(f"ran {path.name}", flush=True)
+        print(f"ran {path.name} in {time.perf_counter() - start:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
