@@ -1,6 +1,7 @@
 """What `rt.disentangle` finds and how long it takes, and whether it pays before a twirl."""
 
 import time
+import warnings
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def before_a_twirl():
             rows.append([name, f"tolerance {tolerance:g}", "-", f"{seconds:.2f}", error])
         for bond in (4, 8) if name == "impurity" else (16, 32):
             search, state = _cpu(rt.disentangle, psi, bond, number_conserving=True, effort=0.02)
-            seconds, twirled = _cpu(rt.twirl, state)
+            with warnings.catch_warnings(action="ignore"):  # that the state is an approximation
+                seconds, twirled = _cpu(rt.twirl, state)
             error = _error(twirled, exact)
             rows.append([name, f"disentangled to {bond}", f"{search:.1f}", f"{seconds:.2f}", error])
     show(["state", "route", "search, CPU/s", "twirl, CPU/s", "true error/bits"], rows)

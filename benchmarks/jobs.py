@@ -129,7 +129,7 @@ JOBS = {
     "charges": (with_charges, (48, 60), (12, 18)),
     "long": (lambda n, chi: twirl(random_state(n, chi)), (1200, 2), (40, 2)),
     "network": (lambda n, chi: twirl(random_state(n, chi), method="network"), (28, 8), (6, 3)),
-    "ladder": (ladder, (48, 60), (16, 18)),
+    "ladder": (ladder, (40, 48), (10, 12)),
     "purification": (purification, (40, 20), (6, 3)),
     "mpo": (mpo, (100, 4), (10, 2)),
     "ensemble": (ensemble, (3000, 16), (20, 4)),

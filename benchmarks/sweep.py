@@ -59,7 +59,11 @@ def _large(n, chi, symmetric):
 
 
 def large():
-    """The flop rate and the peak memory of the whole process, at large bond dimension."""
+    """The flop rate and the peak memory of the whole process, at large bond dimension.
+
+    BLAS kernels that are narrower than the processor's, as ``OPENBLAS_CORETYPE`` can force,
+    flatter the sweep's share of the dgemm rate. The header of a run names them.
+    """
     rt.twirl(random_state(12, 8))  # compiles here, so that the compiler's memory is not counted
     cases, results, rows = ((32, False), (64, True)), [], []
     rate = dgemm_rate()

@@ -42,8 +42,8 @@ def main():
         options = {"timeout": None, "record_timing": False, "coalesce_streams": True}
         start = time.perf_counter()
         NotebookClient(notebook, resources={"metadata": {"path": FOLDER}}, **options).execute()
-        report_warnings(notebook)
         if not arguments.quick:
+            report_warnings(notebook)
             nbformat.write(notebook, path)
         print(f"ran {path.name} in {time.perf_counter() - start:.0f} s", flush=True)
 
