@@ -4,7 +4,7 @@ from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, f
 from replica_tn.api.disentangling import disentangle
 from replica_tn.api.limits import thermodynamic_limit
 from replica_tn.api.loading import load_mixed_state
-from replica_tn.api.montecarlo import MonteCarlo, monte_carlo, self_averaging, stabilizer_deviation
+from replica_tn.api.montecarlo import monte_carlo, self_averaging, stabilizer_deviation
 from replica_tn.api.networks import input_layer, replica_network
 from replica_tn.api.orders import compare_orders
 from replica_tn.api.sampling import sample_twirl
@@ -13,6 +13,7 @@ from replica_tn.api.storing import load, save
 from replica_tn.api.twirling import plan, twirl
 from replica_tn.commutant.pairing import counting_mpo, pairing_mpo
 from replica_tn.engines.base import Plan
+from replica_tn.engines.limits.crossover import crossover_bond_dim
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.errors import AccuracyWarning, TruncationWarning
 from replica_tn.gamps.magic import sample_stabilizer_entropy, stabilizer_entropy
@@ -23,9 +24,8 @@ from replica_tn.operators.quantifiers import FAF, IPR, FramePotential, Stabilize
 from replica_tn.readers.ci.vectors import from_ci
 from replica_tn.readers.files import load_mps, save_mps
 from replica_tn.readers.objects import as_mps
-from replica_tn.results.estimate import Estimate
-from replica_tn.results.infinite import InfiniteTwirl
-from replica_tn.results.limits import ThermodynamicLimit, crossover_bond_dim
+from replica_tn.results.estimate import Estimate, MonteCarlo
+from replica_tn.results.limits import InfiniteTwirl, ThermodynamicLimit
 from replica_tn.results.mixed import MixedTwirl
 from replica_tn.results.moments import Moment, moment
 from replica_tn.results.orders import Order, OrderComparison

@@ -15,8 +15,7 @@ from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.files import load_chain
 from replica_tn.readers.objects import read_chain
 from replica_tn.readers.options import Options
-from replica_tn.results.infinite import InfiniteTwirl
-from replica_tn.results.limits import ThermodynamicLimit
+from replica_tn.results.limits import InfiniteTwirl, ThermodynamicLimit
 from replica_tn.states.chain import Cell, Chain
 from replica_tn.states.infinite.uniform import uniform_state
 from replica_tn.support.atomic import checked_path
@@ -76,10 +75,10 @@ def thermodynamic_limit(
 
 
 def infinite_twirl(chain: Chain) -> InfiniteTwirl:
-    """That of a state that has been read."""
+    """The twirl of an infinite state that has been read."""
     if not isinstance(chain, Cell):
         raise ValueError(
             "this state is finite, so pass it to rt.twirl. An infinite one is a TeNPy MPS with "
             "bc='infinite', a UniformMPS, or a list with one array for each site of the unit cell"
         )
-    return InfiniteTwirl(uniform_state(chain.tensors))
+    return InfiniteTwirl(uniform_state(chain.tensors), chain.tensors)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,47 +12,18 @@ from numpy.typing import NDArray
 
 from replica_tn.api.twirling import twirl
 from replica_tn.ensembles.random_mps import RandomMPS, sample_chain
-from replica_tn.errors import AccuracyWarning, checked_flag, checked_int, warn
+from replica_tn.errors import checked_flag, checked_int
 from replica_tn.gamps.magic import stabilizer_entropy
 from replica_tn.gamps.state import GAMPS
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import StabilizerPurity
-from replica_tn.results.estimate import Estimate
+from replica_tn.results.estimate import Estimate, MonteCarlo
 from replica_tn.results.moments import haar_moment, moment
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import run_in_order
 from replica_tn.support.seeds import SeedLike, seed_sequence, stream
 
 _MAX_TASKS = 1024
-_MOST_SKEW = 0.3  # of the mean, which is 0 if it is normal, and 1 if one sample carries it
-
-
-@dataclass(frozen=True, eq=False)
-class MonteCarlo:
-    """The values of a function on independent states, one row per sample."""
-
-    values: NDArray[Any] = field(repr=False)
-
-    @property
-    def mean(self) -> Any:
-        """A number, or an array if the function returns one."""
-        return self.values.mean(axis=0)
-
-    @property
-    def error(self) -> Any:
-        """One standard error of the mean. It warns if a few samples dominate."""
-        spread = self.values.std(axis=0, ddof=1)
-        varies = spread > 1e-12 * abs(self.mean)
-        scores = (self.values - self.mean) / np.where(varies, spread, np.inf)
-        skew = abs(np.mean(scores * abs(scores) ** 2, axis=0)) / math.sqrt(len(scores))
-        if np.any(skew > _MOST_SKEW):
-            entry = f" at {np.argwhere(skew > _MOST_SKEW)[0].tolist()}" if np.ndim(skew) else ""
-            message = f"a few samples dominate the mean{entry}, so its error may be far too small"
-            warn(f"{message}: take more samples", AccuracyWarning)
-        return spread / math.sqrt(len(scores))
-
-    def __repr__(self) -> str:
-        return f"MonteCarlo(samples={len(self.values)}, mean={self.mean}, error={self.error})"
 
 
 def monte_carlo(

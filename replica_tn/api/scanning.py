@@ -10,7 +10,7 @@ from typing import Any
 from replica_tn.api.twirling import plan, twirl
 from replica_tn.engines.base import require
 from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.results.twirled import quantities
+from replica_tn.results.twirled import standard_values
 from replica_tn.scans.columns import COLUMNS, FORMAT, Row, key
 from replica_tn.scans.store import add_rows, open_scan
 from replica_tn.support.atomic import checked_path
@@ -60,7 +60,8 @@ def scan(
 
 def compute_point(ensemble: RandomMPS, copies: int) -> Row:
     """One row of a scan."""
-    values = vars(ensemble) | quantities(twirl(ensemble, copies=copies, progress=False))
+    twirled = twirl(ensemble, copies=copies, progress=False)
+    values = vars(ensemble) | standard_values(twirled, with_errors=copies == 3)
     values |= {"copies": int(copies), "version": __version__, "format": FORMAT}
     return {column: values.get(column) for column in COLUMNS}
 

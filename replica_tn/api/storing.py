@@ -3,7 +3,8 @@
 Version 1 is an ``.npz``: the version under ``replica_tn_result``, JSON text under ``header``, and
 the arrays of the result's `Record`. An integer past 64 bits stands in the JSON as {"hex": "0x…"}.
 Version 2 adds a twirl's ladder and errors, and a GAMPS's fidelity. Version 3 adds mixed states and
-doping. A later version is written only if it is needed.
+doping, and version 4 the results that are no finite twirl. A later version is written only if it is
+needed.
 """
 
 from __future__ import annotations
@@ -22,23 +23,22 @@ from replica_tn.gamps.state import GAMPS
 from replica_tn.readers.containers.archive import Archive, check_version, is_archive
 from replica_tn.readers.containers.limits import MAX_BYTES, Allowance, naming
 from replica_tn.readers.numpy.files import RESULT_KEY
-from replica_tn.results.records import SAMPLED_TWIRL, THREE_COPY_TWIRL, TWIRL, Codec, Record
-from replica_tn.results.sampled import SampledTwirl
-from replica_tn.results.three_copies import ThreeCopyTwirl
-from replica_tn.results.two_copies import Twirl
+from replica_tn.reports.report import Reported
+from replica_tn.results.records import CODECS, Record
 from replica_tn.support.atomic import atomic_write, checked_path
 
-RESULT_VERSION = 3
+RESULT_VERSION = 4
 
-Storable = Twirl | ThreeCopyTwirl | SampledTwirl | GAMPS
+Storable = Reported | GAMPS
 
-_CODECS: tuple[Codec[Any], ...] = (TWIRL, THREE_COPY_TWIRL, SAMPLED_TWIRL, GAMPS_CODEC)
+_CODECS = (*CODECS, GAMPS_CODEC)
 
 
 def save(result: Storable, path: str | os.PathLike[str]) -> None:
-    """Write a twirl, a sampled twirl or a `GAMPS` to exactly ``path``, atomically.
+    """Write a result or a `GAMPS` to exactly ``path``, atomically.
 
-    An ensemble's twirl computes only what it is asked, and is saved as far as it has got.
+    The twirl of an ensemble or of an infinite state computes only what it is asked, and is saved as
+    far as it has got.
     """
     save_with(result, path, {})
 
@@ -48,7 +48,7 @@ def save_with(result: Storable, path: str | os.PathLike[str], more: dict[str, An
     codec = next((codec for codec in _CODECS if isinstance(result, codec.type)), None)
     if codec is None:
         raise TypeError(
-            f"rt.save takes a twirl, a sampled twirl or a GAMPS, and then the path, not a "
+            f"rt.save takes a result, such as a twirl, or a GAMPS, and then the path, not a "
             f"{type(result).__name__}. For an MPS there is rt.save_mps."
         )
     values, arrays, version = codec.pack(result)

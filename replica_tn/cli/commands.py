@@ -10,36 +10,45 @@ from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import quimb.tensor as qtn
 
 import replica_tn as rt
 from replica_tn.api.limits import infinite_twirl
-from replica_tn.api.storing import load_with_header, save_with
+from replica_tn.api.storing import Storable, load_with_header, save_with
 from replica_tn.cli import reports
 from replica_tn.cli.conflicts import refuse_beside, refuse_overwriting, warn_beside
-from replica_tn.cli.disentangling import disentangling_report
 from replica_tn.cli.gates import doping
 from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, read_state, read_whole
-from replica_tn.cli.reports import Report
 from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.options import When
+from replica_tn.reports.report import Report, report_of
+from replica_tn.results.limits import infinite_report
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import Cell, Mixed
 from replica_tn.support.atomic import check_writable
 from replica_tn.version import __version__
 
 
+class Outcome(NamedTuple):
+    """What a command shows, what ``--save`` keeps, and whether a Ctrl-C has cut its work short."""
+
+    report: Report
+    result: Storable | None = None
+    was_interrupted: bool = False
+
+
 def run(arguments: Namespace) -> None:
     """Run the command, print its report, and draw and save it if asked to."""
     picture, target = arguments.plot, getattr(arguments, "save", None)
     if picture:
-        from replica_tn.results import plots  # matplotlib loads slowly
+        from replica_tn.reports import figures  # matplotlib loads slowly
 
-        plots.check_picture_path(picture)
-        refuse_beside(arguments, "--plot", "plan", "faf_only", "max_degree")
+        figures.check_picture_path(picture)
+        refuse_beside(arguments, "--plot", "plan", "faf_only")
     if target:
         check_writable(target)
         refuse_beside(arguments, "--save", "plan", "faf_only")
@@ -52,35 +61,34 @@ def run(arguments: Namespace) -> None:
     refuse_overwriting(arguments)
     # Nothing that a library prints may mix with the JSON.
     with redirect_stdout(sys.stderr):
-        report = _COMMANDS[arguments.command](arguments)
+        report, result, was_interrupted = _COMMANDS[arguments.command](arguments)
         try:
             if arguments.json:
-                text = json.dumps(
-                    report.values() | {"version": __version__}, indent=1, allow_nan=False
-                )
+                values = report.as_dict() | {"version": __version__}
+                text = json.dumps(values, indent=1, allow_nan=False)
             else:
-                text = report.text()
+                text = report.summary()
         except BaseException:
-            _save(report, arguments)  # the work is not lost with its table
+            _save(result, arguments)  # the work is not lost with its table
             raise
     with ExitStack() as afterwards:  # also if the reader of the table, such as head, has gone
-        if picture and (draw := report.draw):
-            afterwards.callback(lambda: plots.save_figure(draw(), picture))
-        afterwards.callback(_save, report, arguments)
+        if picture:
+            afterwards.callback(lambda: figures.save_figure(report.plot(), picture))
+        afterwards.callback(_save, result, arguments)
         print(text)
     for path in () if arguments.json else filter(None, (target, picture)):
         print(f"\nSaved {path}")
-    if report.was_interrupted:
+    if was_interrupted:
         raise KeyboardInterrupt
 
 
-def _save(report: Report, arguments: Namespace) -> None:
+def _save(result: Storable | None, arguments: Namespace) -> None:
     """With the reference that was asked for, so that ``show`` prints the same table."""
-    if getattr(arguments, "save", None) and report.result:
-        save_with(report.result, arguments.save, {"shown_against": arguments.reference})
+    if getattr(arguments, "save", None) and result:
+        save_with(result, arguments.save, {"shown_against": arguments.reference})
 
 
-def demo(arguments: Namespace) -> Report:
+def demo(arguments: Namespace) -> Outcome:
     """The spin-1/2 Heisenberg chain is a chain of interacting fermions."""
     n = arguments.qubits
     if n % 2:
@@ -90,14 +98,13 @@ def demo(arguments: Namespace) -> Report:
     dmrg = qtn.DMRG2(qtn.MPO_ham_heis(n), bond_dims=[arguments.bond_dim], cutoffs=1e-14, p0=start)
     dmrg.solve(tol=1e-9, max_sweeps=12)
     twirled = rt.twirl(dmrg.state, tolerance=arguments.tolerance)
-    energy, report = float(np.real(dmrg.energy)), _fresh_report(twirled, None)
-    return report._replace(
-        values=lambda: {"energy": energy} | report.values(),
-        text=lambda: f"Heisenberg chain, by DMRG: energy {energy:.6f}\n\n{report.text()}",
-    )
+    energy, outcome = float(np.real(dmrg.energy)), _fresh(twirled, None)
+    facts = {"energy": energy} | outcome.report.facts
+    title = f"Heisenberg chain, by DMRG: energy {energy:.6f}\n\n{outcome.report.title}"
+    return outcome._replace(report=replace(outcome.report, facts=facts, title=title))
 
 
-def twirl(arguments: Namespace) -> Report:
+def twirl(arguments: Namespace) -> Outcome:
     """Exactly, or by one of the routes past the exact limit."""
     exact_only = ("tolerance", "max_bond", "max_degree", "plan", "memory_limit", "method", "copies")
     if arguments.shots:
@@ -112,9 +119,10 @@ def twirl(arguments: Namespace) -> Report:
     kinds: tuple[When, When] = ("always", "never") if arguments.infinite else ("named", "named")
     chain = read_state(arguments, *kinds)
     if arguments.infinite or isinstance(chain, Cell):
-        others = ("shots", "faf_order", "reference", "scheduler", "save", "gate")
+        others = ("shots", "faf_order", "reference", "scheduler", "gate")
         refuse_beside(arguments, "an infinite state", *exact_only, *others)
-        return reports.infinite_report(infinite_twirl(chain), arguments.faf_only)
+        limit = infinite_twirl(chain)
+        return Outcome(infinite_report(limit, with_entropy=not arguments.faf_only), limit)
     if isinstance(chain, Mixed):
         refuse_beside(arguments, "a mixed state", "shots", "copies")
     state, reference = finite_state(arguments, chain), arguments.reference or "haar"
@@ -124,57 +132,52 @@ def twirl(arguments: Namespace) -> Report:
         "tolerance": arguments.tolerance,
     }
     if arguments.plan:
-        return reports.plan_report(rt.plan(state, **options))
+        return Outcome(reports.plan_report(rt.plan(state, **options)))
     if arguments.faf_only:
-        return reports.faf_report(state, arguments.faf_order or 1, reference)
+        return Outcome(reports.faf_report(state, arguments.faf_order or 1, reference))
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
             dope = doping(arguments, state.n_qubits)
-            return _fresh_report(dope(rt.twirl(state, executor=client, **options)), reference)
+            return _fresh(dope(rt.twirl(state, executor=client, **options)), reference)
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
-    return reports.result_report(sampled, reference)
+    return Outcome(report_of(sampled, reference), sampled)
 
 
-def _fresh_report(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -> Report:
-    """That of a twirl which has just run, and whose ladder a Ctrl-C may have ended."""
+def _fresh(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -> Outcome:
+    """The outcome of a twirl which has just run, and whose ladder a Ctrl-C may have ended."""
     was_cut = result.ladder is not None and result.ladder.end == "interrupted"
-    return reports.result_report(result, reference)._replace(was_interrupted=was_cut)
+    return Outcome(report_of(result, reference), result, was_cut)
 
 
-def disentangle(arguments: Namespace) -> Report:
+def disentangle(arguments: Namespace) -> Outcome:
     """A small MPS under a Gaussian unitary, in place of the stored state."""
     read = read_whole(arguments)
     state = read if isinstance(read, rt.GAMPS) else canonicalise(read.tensors)
     if isinstance(state, rt.GAMPS) and arguments.number_conserving:
         raise ValueError("a saved GAMPS cannot be combined with --number-conserving")
-    return disentangling_report(state, arguments)
+    return Outcome(*reports.disentangling_report(state, arguments))
 
 
-def show(arguments: Namespace) -> Report:
+def show(arguments: Namespace) -> Outcome:
     """A saved result."""
     result, header = load_with_header(arguments.file, Allowance(arguments.max_bytes or MAX_BYTES))
     if isinstance(result, rt.GAMPS):
         raise ValueError(f"{arguments.file} holds a state, {result}: pass it to replica-tn twirl")
-    if arguments.plot and isinstance(result, rt.Twirl) and result.max_degree < 2 * result.n_qubits:
-        raise ValueError(
-            f"--plot needs all weights, but this twirl has max_degree={result.max_degree}"
-        )
-    return reports.result_report(result, arguments.reference or header.get("shown_against"))
+    return Outcome(report_of(result, arguments.reference or header.get("shown_against")))
 
 
-def ensemble(arguments: Namespace) -> Report:
+def ensemble(arguments: Namespace) -> Outcome:
     """One point of the random ensemble."""
     source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     if arguments.plan:
-        return reports.plan_report(rt.plan(source, **_twirl_options(arguments)))
+        return Outcome(reports.plan_report(rt.plan(source, **_twirl_options(arguments))))
     dope = doping(arguments, source.n_qubits)
-    twirled = dope(rt.twirl(source, **_twirl_options(arguments)))
-    return reports.result_report(twirled, arguments.reference)
+    return _fresh(dope(rt.twirl(source, **_twirl_options(arguments))), arguments.reference)
 
 
-def scan(arguments: Namespace) -> Report:
-    """A grid of them."""
+def scan(arguments: Namespace) -> Outcome:
+    """A grid of ensemble points."""
     sizes, dims = (
         [v for part in parts for v in part] for parts in (arguments.qubits, arguments.bond_dim)
     )
@@ -187,10 +190,10 @@ def scan(arguments: Namespace) -> Report:
             copies=arguments.copies,
             executor=client,
         )
-    return reports.scan_report(rows)
+    return Outcome(reports.scan_report(rows))
 
 
-def orders(arguments: Namespace) -> Report:
+def orders(arguments: Namespace) -> Outcome:
     """Contraction orders for a file or the ensemble."""
     if arguments.file is not None:
         refuse_beside(arguments, "FILE", "qubits", "bond_dim", "parity")
@@ -211,7 +214,7 @@ def orders(arguments: Namespace) -> Report:
             memory_limit=arguments.memory_limit,
             executor=client,
         )
-    return Report(comparison.as_dict, comparison.__str__, comparison.plot)
+    return Outcome(report_of(comparison))
 
 
 _COMMANDS = {

@@ -99,7 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--number-conserving", action="store_true", help="only rotate orbitals; keep the charges")
     add("--effort", type=float, default=1.0, help="scales the work of the search (default: 1)")
     add("--seed", type=_integer("seed", low=0), default=0, help="default: 0")
-    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    _add_memory_limit(add)
     add("--save", type=checked_path, metavar="FILE", help="keep the GAMPS, for replica-tn twirl")
     sub.set_defaults(reference=None)
 
@@ -133,12 +133,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--optimize", action="append", default=[], metavar="PRESET", help="add a cotengra preset")
     add("--search-time", type=float, default=5.0, metavar="SECONDS", help="per search (default: 5)")
     add("--max-flops", type=float, default=1e11, help="do not run costlier orders (default: 1e11)")
-    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    _add_memory_limit(add)
     _add_scheduler(add, "slices")
     return parser
 
 
-def _add_tolerance(add: Any, **options: Any) -> None:
+def _add_tolerance(add: Any) -> None:
     add(
         "--tolerance",
         type=_typed(_tolerance),
@@ -206,7 +206,7 @@ def _add_twirl_options(add: Any) -> None:
     )
     _add_copies(add)
     _add_reference(add)
-    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
+    _add_memory_limit(add)
     add("--gate", help="dope with this gate: a name such as CZ, or a .npy file of a unitary matrix")
     add("--times", type=_integer("times", low=0), help="the rounds of --gate (default: 1)")
     add("--plan", action="store_true", help="print the cost and stop")
@@ -215,6 +215,10 @@ def _add_twirl_options(add: Any) -> None:
 
 def _add_reference(add: Any) -> None:
     add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
+
+
+def _add_memory_limit(add: Any) -> None:
+    add("--memory-limit", metavar="SIZE", help="such as 4GB (default: 80%% of the free memory)")
 
 
 def _add_max_bytes(add: Any) -> None:

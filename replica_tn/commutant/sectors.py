@@ -35,11 +35,11 @@ def bell_step(sigma: int, bell: int) -> tuple[int, int]:
     return 1 + sigma * (x + y) // 2, sigma * z
 
 
-def sectors_from_weights(weights: Sequence[arb]) -> list[arb]:
-    """q_p, to absolute accuracy. A sector that cannot be told from zero is returned as zero."""
+def sectors_from_weights(weights: Sequence[arb], is_signed: bool = False) -> list[arb]:
+    """q_p, to absolute accuracy. One that is not clearly positive, or signed, is given as zero."""
     numerators, unit, error = _krawtchouk(weights)
     balls = (arb(numerator * unit, error) for numerator in numerators)
-    return [ball if ball > 0 else arb(0, 2 * error) for ball in balls]
+    return [ball if ball > 0 or (is_signed and ball < 0) else arb(0, 2 * error) for ball in balls]
 
 
 def trace_distance(weights: Sequence[arb], reference: Sequence[arb]) -> arb:

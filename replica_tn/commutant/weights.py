@@ -1,8 +1,7 @@
 """The Majorana weights w_n = Σ_{|S|=n} |⟨γ_S⟩|², which hold the whole two-copy twirl.
 
 Everything that is derived from them is computed in ball arithmetic, whether they are known
-exactly (an ensemble) or as floats (a state). Extrapolated weights come with *alternatives*: other
-weights that the evidence allows. How far a quantity moves among them is its error.
+exactly (an ensemble) or as floats (a state).
 """
 
 from __future__ import annotations
@@ -14,7 +13,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Self, final
 
 import numpy as np
 from flint import arb
@@ -47,21 +46,59 @@ def check_degree(degree: int) -> None:
         )
 
 
-class Alternative(NamedTuple):
-    """Other weights. ``factor`` times the change that they make to a quantity adds to its error."""
+class Coefficients:
+    """The numbers that hold an averaged state, with the one way to ask for a quantity's error.
 
-    factor: float
-    weights: Weights
-
-
-class Weights(ABC):
-    """A source of weights."""
+    A quantity is a function from them to balls. Round-off is in the radii, and each of the
+    ``alternatives`` is a factor and other coefficients that the evidence allows.
+    """
 
     n_qubits: int
-    alternatives: tuple[Alternative, ...] = ()
-    is_pure: bool = True
-    is_certified: bool = True  # to any precision, where floats have only an estimate
+    alternatives: tuple[tuple[float, Self], ...] = ()
+    is_certified: bool = False  # to any precision, where floats have only an estimate
     decay_bits: float = 0.0  # by about how much doping has shrunk its deviations
+
+    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
+        """Run ``compute``, which reads these coefficients, at the precision that it needs."""
+        if self.is_certified:
+            return settle(compute, DEFAULT_BITS, 1200 + 2 * min(self.n_qubits, MAX_DEGREE))
+        with precision(DEFAULT_BITS):
+            return list(compute())
+
+    def errors(self, f: Callable[[Self], Sequence[arb]]) -> Array:
+        """How far each value of a linear or smooth function of the coefficients can be off.
+
+        That is its round-off, and in quadrature its changes among the alternatives, each times its
+        factor. It is infinite where the function is not defined for some alternative.
+        """
+        values = self.evaluate(lambda: f(self))
+
+        def change(other: Self) -> list[float]:
+            balls = other.evaluate(lambda: [*map(operator.sub, f(other), values)])
+            return [float(ball) if ball.is_finite() else math.inf for ball in balls]
+
+        changes = [factor * np.array(change(other)) for factor, other in self.alternatives]
+        return np.asarray(rounding_errors(values) + functools.reduce(np.hypot, changes, 0.0))
+
+    def error(self, f: Callable[[Self], arb]) -> float:
+        """`errors`, for a function with one value."""
+        return float(self.errors(lambda coefficients: [f(coefficients)])[0])
+
+    def ball(self, f: Callable[[Self], arb]) -> arb:
+        """The value of a function, at the precision that it needs."""
+        return self.evaluate(lambda: [f(self)])[0]
+
+    def floats(self, f: Callable[[Self], Sequence[arb]]) -> Array:
+        """The values of a function as floats, where those that are too small may underflow."""
+        return np.array([float(ball) for ball in self.evaluate(lambda: f(self))])
+
+
+class Weights(Coefficients, ABC):
+    """A source of weights. Those of a state are not negative, but ``is_signed`` ones may be."""
+
+    is_pure: bool = True
+    is_signed: bool = False
+    is_certified = True
 
     @property
     def highest_degree(self) -> int:
@@ -72,33 +109,16 @@ class Weights(ABC):
     def up_to(self, degree: int) -> list[arb]:
         """w_0…w_degree at the current precision."""
 
-    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        """Run ``compute``, which reads these weights, at the precision that it needs."""
-        return settle(compute, DEFAULT_BITS, 1200 + 2 * min(self.n_qubits, MAX_DEGREE))
-
-    def errors(self, compute: Callable[[Weights], Sequence[arb]]) -> Array:
-        """The error of any function of the weights: its round-off, and its changes in quadrature.
-
-        It is infinite where the function is not defined for some alternative.
-        """
-        values = self.evaluate(lambda: compute(self))
-
-        def change(other: Weights) -> list[float]:
-            balls = other.evaluate(lambda: [*map(operator.sub, compute(other), values)])
-            return [float(ball) if ball.is_finite() else math.inf for ball in balls]
-
-        changes = [factor * np.array(change(other)) for factor, other in self.alternatives]
-        return np.asarray(rounding_errors(values) + functools.reduce(np.hypot, changes, 0.0))
-
     def sectors(self) -> list[arb]:
         """q_0…q_2N at the current precision."""
-        return sectors_from_weights(self.up_to(2 * self.n_qubits))
+        return sectors_from_weights(self.up_to(2 * self.n_qubits), self.is_signed)
 
     def exact(self, degree: int) -> list[Fraction]:
         """w_0…w_degree as rationals."""
         raise ValueError("exact weights exist only for an ensemble, by the default method")
 
 
+@final
 @dataclass(frozen=True, eq=False)
 class FloatWeights(Weights):
     """Weights from a floating-point contraction. Their radii estimate the round-off."""
@@ -106,8 +126,9 @@ class FloatWeights(Weights):
     n_qubits: int
     values: Scaled
     round_off: Scaled
-    alternatives: tuple[Alternative, ...] = ()
+    alternatives: tuple[tuple[float, FloatWeights], ...] = ()
     is_pure: bool = True
+    is_signed: bool = False
     is_certified = False
 
     @property
@@ -115,9 +136,9 @@ class FloatWeights(Weights):
         return len(self.values.exponent) - 1
 
     def with_alternatives(self, others: Iterable[tuple[float, Scaled]]) -> FloatWeights:
-        """They have no round-off of their own: the best weights carry that."""
+        """A copy with these alternatives. They have no round-off: the best weights carry that."""
         plain = replace(self, round_off=Scaled.of(0 * self.values.mantissa), alternatives=())
-        found = (Alternative(factor, replace(plain, values=values)) for factor, values in others)
+        found = ((factor, replace(plain, values=values)) for factor, values in others)
         return replace(self, alternatives=tuple(found))
 
     def up_to(self, degree: int) -> list[arb]:
@@ -131,10 +152,6 @@ class FloatWeights(Weights):
     def _balls(self) -> list[arb]:
         with precision(DEFAULT_BITS):
             return [*map(arb, scaled_to_balls(self.values), scaled_to_balls(self.round_off))]
-
-    def evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        with precision(DEFAULT_BITS):
-            return list(compute())
 
 
 @dataclass(frozen=True)

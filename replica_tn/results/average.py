@@ -1,96 +1,103 @@
-"""What every averaged state answers: `expect`, `log2_expect` and `deviation`."""
+"""What every averaged state answers, and the standard quantities that its report lists."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from replica_tn.engines.averages.base import Averaged
 from replica_tn.errors import AccuracyWarning, checked_choice, warn
-from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, to_float
+from replica_tn.numerics.balls import to_float
 from replica_tn.operators.base import BoundaryOperator
+from replica_tn.reports.report import Json, Quantity, Reported
+from replica_tn.sources.base import Origin
+from replica_tn.version import __version__
 
-REFERENCES = ("haar", "parity")
+QUANTITIES = {
+    "faf": "FAF",
+    "half_chain_entropy": "half-chain entropy (bits)",
+    "log2_ipr": "log2 IPR",
+    "log2_frame_potential": "log2 frame potential",
+    "ipr_deviation": "IPR deviation",
+    "frame_potential_deviation": "frame potential deviation",
+    "trace_distance": "trace distance",
+}
+"""The key of each standard quantity, and its name in a table."""
+
+HAAR_TITLES = {"haar": "Haar", "parity": "Haar, fixed parity"}
 
 
-class Average(ABC):
+class Average(Reported):
     """The average of ``copies`` copies of a state of ``n_qubits`` qubits."""
 
     n_qubits: int
     copies: int
     reference: str
     """The default reference: ``"parity"`` for a random MPS with parity, else ``"haar"``."""
+    _takes_reference = True
 
     def expect(self, operator: BoundaryOperator) -> float:
         """The average of a boundary operator."""
-        return to_float(self._value(operator), repr(operator), "log2_expect")
+        check_operator(operator, self.copies)
+        return to_float(
+            self._state.ball(lambda s: s.average(operator)), repr(operator), "log2_expect"
+        )
 
     def log2_expect(self, operator: BoundaryOperator) -> float:
         """log2 of `expect`, also for values outside float64."""
-        value, logarithm = self._with_logarithm(operator)
+        check_operator(operator, self.copies)
+        value, logarithm = self._state.with_logarithm(operator)
         _warn_of_round_off(value, repr(operator))
         return float(logarithm)
 
     def deviation(self, operator: BoundaryOperator, reference: str | None = None) -> float:
         """value / Haar value − 1, without cancellation.
 
-        ``reference`` is ``"haar"``, or ``"parity"`` for Haar states of definite parity.
+        ``reference`` is ``"haar"``, or ``"parity"`` for Haar states of definite parity. A
+        warning says so if the result is not far above its own round-off.
         """
         check_operator(operator, self.copies)
-        haar = self._haar(self._has_parity(reference))
-        if haar._value(operator).is_zero():
-            raise ValueError(f"the Haar value of {operator!r} is zero, so it has no deviation")
-        if self._equals(haar):
+        state, parity = self._state, self._has_parity(reference)
+        state.check_deviation(operator, parity)
+        if state.is_haar(parity):
             return 0.0
-        (ball,) = self._evaluate(lambda: [self._average(operator) / haar._average(operator) - 1])
+        ball = state.ball(lambda s: s.deviation(operator, parity))
         return small_difference(ball, f"the deviation of {operator!r}")
 
     @abstractmethod
     def page_curve(self) -> NDArray[np.float64]:
         """The annealed Rényi entropy, of order ``copies``, of the first m = 0…N qubits."""
 
-    def _value(self, operator: BoundaryOperator) -> arb:
-        check_operator(operator, self.copies)
-        return self._evaluate(lambda: [self._average(operator)])[0]
+    @property
+    @abstractmethod
+    def _state(self) -> Averaged:
+        """What computes its answers."""
 
-    def _with_logarithm(self, operator: BoundaryOperator) -> tuple[arb, arb]:
-        check_operator(operator, self.copies)
-
-        def compute() -> list[arb]:
-            value = self._average(operator)
-            return [value, log2(value) if value > 0 else arb(0)]
-
-        value, logarithm = self._evaluate(compute)
-        if not value > 0:
-            raise ValueError(
-                f"{operator!r} is {value.mid().str(3, radius=False)}, which is not positive beyond "
-                "round-off, so it has no logarithm: use expect"
-            )
-        return value, logarithm
+    def _reference(self, given: str | None) -> str:
+        return checked_choice("reference", self.reference if given is None else given, HAAR_TITLES)
 
     def _has_parity(self, reference: str | None) -> bool:
-        name = self.reference if reference is None else reference
-        return checked_choice("reference", name, REFERENCES) == "parity"
+        return self._reference(reference) == "parity"
 
-    @abstractmethod
-    def _average(self, operator: BoundaryOperator) -> arb:
-        """The operator's average at the current precision."""
 
-    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        """Run ``compute`` at the precision that it needs, which for floats is fixed."""
-        with precision(DEFAULT_BITS):
-            return list(compute())
+def standard(key: str, value: float | None = None) -> Quantity:
+    """One of the `QUANTITIES`, of unknown error."""
+    return Quantity(key, QUANTITIES[key], value, error=lambda: None)
 
-    @abstractmethod
-    def _haar(self, parity: bool) -> Average:
-        """The same average for Haar states."""
 
-    def _equals(self, haar: Average) -> bool:
-        """Whether this is known to be that very average, so that differences are exactly zero."""
-        return False
+def in_order(found: Iterable[Quantity]) -> list[Quantity]:
+    """All the `QUANTITIES`, without a value where none was found. The last of one key counts."""
+    return [*({key: standard(key) for key in QUANTITIES} | {q.key: q for q in found}).values()]
+
+
+def heading(n_qubits: int, origin: Origin, method: str, reference: str) -> Json:
+    """The JSON keys that say what was run."""
+    ran = {"method": method, "reference": reference, "version": __version__}
+    return {"n_qubits": n_qubits, **origin.facts, **ran}
 
 
 def check_operator(operator: object, copies: int) -> None:

@@ -1,33 +1,36 @@
-"""Random GAMPS at infinite N, in closed form, and the crossover to Haar entanglement."""
+"""The results at infinite N, per qubit: of random GAMPS in closed form, and of an infinite MPS."""
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from functools import partial
 
 import numpy as np
-from flint import arb, fmpq, fmpq_mat
+from flint import arb, fmpq
 
-from replica_tn.commutant.counting import counting_matrix
 from replica_tn.commutant.doping.gates import read_gate
 from replica_tn.commutant.doping.markov import chances
-from replica_tn.commutant.weights import Weights, haar_weights
-from replica_tn.engines.transfer.two_copies import ensemble_weights, pauli_transfer
-from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.ensembles.weingarten import isometry_transfer
-from replica_tn.errors import FloatRangeError, checked_flag, checked_int, format_integer
-from replica_tn.numerics.balls import DEFAULT_BITS, log2, precision, settle, to_float
-from replica_tn.operators.base import twirled_average
-from replica_tn.operators.purity import Purity
+from replica_tn.engines.limits.entropy import CellEntropy, ensemble_entropy, gaussian_entropy
+from replica_tn.errors import FloatRangeError, format_integer
+from replica_tn.numerics.balls import DEFAULT_BITS, settle, to_float
+from replica_tn.numerics.scaled import Array
+from replica_tn.reports.panels import Curve, Panel, density_panel
+from replica_tn.reports.report import Column, Comparison, Quantity, Report, Reported, plain
+from replica_tn.results.average import QUANTITIES
+from replica_tn.states.infinite.faf import second_weight_density
+from replica_tn.states.infinite.uniform import UniformMPS
+from replica_tn.support.caching import cached_property
+from replica_tn.version import __version__
+
+_CELL = partial(plain, digits=7)
 
 
 @dataclass(frozen=True)
-class ThermodynamicLimit:
+class ThermodynamicLimit(Reported):
     """Random GAMPS of infinitely many qubits. `thermodynamic_limit` returns one.
 
     Its values are functions of f = lim w_2 / N. At f = 1 the deviations diverge, and are ``inf``.
@@ -92,23 +95,7 @@ class ThermodynamicLimit:
                 f"rt.twirl(rt.RandomMPS(N, {format_integer(self.bond_dim)}, {self.parity}))"
                 ".doped(gate, times) at a large N"
             )
-        x = fmpq(*smaller_side(fraction).as_integer_ratio())
-        if x == 0:
-            return 0.0
-
-        def exponent(share: float) -> arb:
-            t = x * fmpq(*share.as_integer_ratio())
-            return log2_counting(x, t) + log2(self._leading_eigenvalue(t))
-
-        with precision(DEFAULT_BITS + x.q.bit_length()):
-            return float(x - _minimum(exponent))
-
-    def _leading_eigenvalue(self, t: fmpq) -> arb:
-        transfer = isometry_transfer(2, self.parity, self.bond_dim, self.bond_dim)
-        polynomials = counting_matrix(pauli_transfer(transfer, self.parity))
-        matrix = fmpq_mat(np.dot(polynomials, np.array([1, t * t], object)).tolist())
-        roots: Any = matrix.charpoly().complex_roots()
-        return arb(max(abs(root).mid() for root, _ in roots))
+        return ensemble_entropy(self.bond_dim, self.parity, fraction)
 
     def _rounded(self, formula: Callable[[arb], arb], at_one: float) -> float:
         square = self.bond_dim**2
@@ -123,83 +110,80 @@ class ThermodynamicLimit:
         (ball,) = settle(lambda: [formula(arb(f).min(arb(1)) * arb(-decay).exp())], bits, 16 * bits)
         return to_float(ball, "this limit", "a smaller bond_dim" + " or fewer gates" * bool(decay))
 
+    def _report(self, reference: str | None) -> Report:
+        def columns() -> list[Column]:
+            own, *others = _densities(self, with_entropy=not self._decay)
+            keys = ("ipr_deviation", "frame_potential_deviation", "trace_distance")
+            more = [Quantity(key, QUANTITIES[key], getattr(self, key), style=_CELL) for key in keys]
+            return [
+                own._replace(title="random GAMPS", quantities=[*own.quantities, *more]),
+                *others,
+            ]
 
-def smaller_side(fraction: object) -> float:
-    """The checked fraction, or that of the rest if that is smaller: the two have one entropy."""
-    if not isinstance(fraction, numbers.Real) or not 0 <= float(fraction) <= 1:
-        raise ValueError(f"fraction must be a number from 0 to 1, not {fraction!r}")
-    return min(float(fraction), 1 - float(fraction))
+        facts = {"bond_dim": self.bond_dim, "parity": self.parity, "version": __version__}
+        return Comparison(
+            facts=facts | {"doping_exponent": float(self._decay)},
+            title=repr(self),
+            corner="per qubit",
+            columns=columns,
+            notes=["The deviations and the trace distance are those of the whole chain."],
+            panels=partial(_page_curve, self),
+        )
 
 
-def log2_counting(x: fmpq, t: fmpq) -> arb:
-    """The entropy per qubit of the fraction x is x − min_t [this + log2 λ(t)], over 0 < t ≤ x.
+class InfiniteTwirl(Reported):
+    """An infinite MPS after the twirl, per qubit. `thermodynamic_limit` returns one.
 
-    λ(t) is the growth of Σ_n w_n t^n per qubit. The purity's sum over the degrees n = νN gives
-    x − max_ν min_t [2x H(ν/2x) − 2 H(ν/2) − ν log t + log λ(t)]. The maximum is at
-    ν = 2(x − t) / (1 − t), which leaves a convex minimum over log t.
+    Each value is computed when it is first asked for. ``bond_dim`` is that of its qubits' bonds.
     """
-    nu = 2 * (x - t) / (1 - t)
-    return 2 * x * _entropy(nu / (2 * x)) - 2 * _entropy(nu / 2) - nu * log2(arb(t))
+
+    def __init__(self, state: UniformMPS, _cell: Sequence[Array] = ()) -> None:
+        self._state, self._cell = state, _cell  # as it was given, which is what a file keeps
+        self.bond_dim, self._entropy = state.bond_dim, CellEntropy(state)
+
+    def __repr__(self) -> str:
+        return f"InfiniteTwirl({self._state})"
+
+    @cached_property
+    def faf_deficit_density(self) -> float:
+        """How far the FAF per qubit stays below its maximum: f = lim (N − FAF) / N."""
+        return second_weight_density(self._state)
+
+    def entropy_density(self, fraction: float = 0.5) -> float:
+        """The annealed Rényi-2 entropy per qubit, for a block that is a ``fraction`` of all."""
+        return self._entropy.at(fraction)
+
+    def _report(self, reference: str | None) -> Report:
+        return infinite_report(self, with_entropy=True)
 
 
-def _entropy(probability: fmpq) -> arb:
-    """The binary entropy H, in bits."""
-    return -sum((p * log2(arb(p)) for p in (probability, 1 - probability) if p), arb(0))
+def infinite_report(result: InfiniteTwirl, with_entropy: bool) -> Report:
+    """The report of an infinite state. Without the entropy it needs only one copy."""
+    sizes = {"cell_qubits": result._state.n_qubits, "bond_dim": result.bond_dim}
+    return Comparison(
+        facts=sizes | {"version": __version__},
+        title=f"State: {result._state}",
+        corner="per qubit",
+        columns=partial(_densities, result, with_entropy),
+        panels=partial(_page_curve, result),
+    )
 
 
-def _minimum(function: Callable[[float], arb]) -> arb:
-    """The minimum on (0, 1), by golden section down to the last bit, since it may be at a kink."""
-    function = functools.cache(function)
-    golden = (3 - math.sqrt(5)) / 2
-    far, best, near = 0.0, 1 - golden, 1.0
-    for _ in range(80):
-        if abs(near - best) > abs(far - best):
-            far, near = near, far
-        trial = best + golden * (far - best)
-        if function(trial) < function(best):
-            near, best = best, trial
-        else:
-            far = trial
-    return function(best)
+def _densities(result: ThermodynamicLimit | InfiniteTwirl, with_entropy: bool) -> list[Column]:
+    """Its FAF and entropy per qubit, beside those of Gaussian and Haar states."""
+
+    def column(title: str, deficit: float, entropy: Callable[[float], float]) -> Column:
+        rows = [("", "FAF", 1 - deficit), ("faf_deficit_density", "FAF deficit, 1 - FAF", deficit)]
+        if with_entropy:
+            rows.append(("half_chain_entropy_density", "half-chain entropy (bits)", entropy(0.5)))
+        return Column(title, [Quantity(*row, style=_CELL) for row in rows])
+
+    own = column("state", result.faf_deficit_density, result.entropy_density)
+    return [own, column("Gaussian", 1.0, gaussian_entropy), column("Haar", 0.0, lambda x: x)]
 
 
-def crossover_bond_dim(n_qubits: int, parity: bool = False, tolerance: float = 1e-3) -> int:
-    """The paper's χ_c(N): the least χ with (S_Haar − S) / S_Haar ≤ ``tolerance`` at half chain."""
-    n_qubits, parity = checked_int("n_qubits", n_qubits, 2), checked_flag("parity", parity)
-    if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) < 1:
-        raise ValueError(f"tolerance must be a number between 0 and 1, not {tolerance!r}")
-
-    def entropy(weights: Weights) -> arb:
-        return -log2(twirled_average(Purity(n_qubits // 2), weights))
-
-    @functools.cache
-    def shortfall(bond_dim: int) -> fmpq:
-        """Positive below χ_c. It falls as χ grows."""
-        weights, haar = (
-            ensemble_weights(RandomMPS(n_qubits, bond_dim, parity)),
-            haar_weights(n_qubits, parity),
-        )
-        (ball,) = weights.evaluate(
-            lambda: [1 - entropy(weights) / entropy(haar) - float(tolerance)]
-        )
-        return ball.mid().fmpq()
-
-    if shortfall(1) <= 0:
-        return 1
-    below, above = 0, 1  # exponents first: double, then bisect
-    while shortfall(2**above) > 0:
-        below, above = above, 2 * above
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if shortfall(2**middle) > 0 else (below, middle)
-    step = 2 if parity else 1
-    # Between two powers of two the shortfall is smooth, so secants find the last digit quickly.
-    low, high = 2**below, 2**above
-    last = [low, high]
-    while high - low > step:
-        (x0, y0), (x1, y1) = ((x, shortfall(x)) for x in last[-2:])
-        guess = int((x1 - y1 * (x1 - x0) / (y1 - y0)).floor()) if y0 != y1 else low
-        guess = min(max(guess - guess % step, low + step), high - step)
-        low, high = (guess, high) if shortfall(guess) > 0 else (low, guess)
-        last.append(guess)
-    return high
+def _page_curve(result: ThermodynamicLimit | InfiniteTwirl) -> list[Panel]:
+    half = [result.entropy_density(x) for x in np.linspace(0, 0.5, 6)[::-1]]
+    own = Curve("state", "state", np.linspace(0, 1, 11), half[:0:-1] + half)
+    fine = np.linspace(0, 1, 101)
+    return [density_panel(own, Curve("gaussian", "Gaussian", fine, [*map(gaussian_entropy, fine)]))]

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from functools import partial
+from typing import cast
 
 from flint import arb
 
-from replica_tn.commutant.references import Scrambled
 from replica_tn.commutant.weights import FloatWeights, Weights
+from replica_tn.engines.averages.two_copies import TwoCopies
 from replica_tn.errors import warn
-from replica_tn.numerics.scaled import Array
 from replica_tn.operators.purity import Purity
-from replica_tn.results.average import Average
-from replica_tn.results.quantities import QUANTITIES, Quantities, cell
-from replica_tn.results.two_copies import Twirl, closed_form
-from replica_tn.results.views import float_sectors
+from replica_tn.reports.report import Column, Comparison, Quantity, down_to_error, plain
+from replica_tn.results.average import in_order
+from replica_tn.results.two_copies import Twirl, reference_quantities
 from replica_tn.sources.base import Origin
 from replica_tn.states.mixed.checks import MOST_NEGATIVE, not_positive
 from replica_tn.support.caching import cached_property
 
-_SHOWN_DEGREES = (2, 4, 6, 8)
+_SHOWN_DEGREE = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,108 +54,62 @@ class MixedTwirl(Twirl):
         exact = replace(self, fidelity=1.0, error_bound=0.0, ladder=None)
         return replace(exact, method="covariance", _source=self._gaussian_weights, _origin=origin)
 
-    def as_dict(self, reference: str | None = None) -> dict[str, Any]:
-        """The command line's JSON, with the purity, the weights, and both for `gaussian` too."""
-        values, gaussian = super().as_dict(reference), self.gaussian
-        values |= self._own_values() | {"log2_purity_error": None}
-        if self._cut_at is None and self._knows_errors:
-            values["log2_purity_error"] = self._log2_error(Purity(self.n_qubits))
-        values["haar"] |= {key: values[key] for key in ("purity", "log2_purity")}
-        own = gaussian._quantities(values["reference"]) | gaussian._own_values()
-        return values | {"gaussian": own}
+    def _gaussian_state(self) -> TwoCopies:
+        return self.gaussian._state
 
-    def _own_values(self) -> dict[str, Any]:
-        logarithm = None if self._cut_at is not None else self.log2_expect(Purity(self.n_qubits))
-        purity = 2**logarithm if logarithm is not None and logarithm > -1022 else None
-        weights = [
-            None if value == -math.inf else value for value in self._clear_weights().tolist()
-        ]
-        return {"purity": purity, "log2_purity": logarithm, "log2_weights": weights}
-
-    def _clear_weights(self) -> Array:
-        """log2 of the weights, with −inf for those that cannot be told from zero."""
-        return self._logarithms(
-            lambda: [w if w > 0 else arb(0) for w in self._source.up_to(self.max_degree)]
-        )
-
-    def _grid(self, values: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-        names = {"purity": "purity", "log2_purity": "log2 purity"} | QUANTITIES | {"faf": "N - w_2"}
-        own = self._own_cells(values)
-        rows = [
-            [
-                name,
-                own.get(key) or self._cell(values, key),
-                cell(values["gaussian"], key),
-                cell(values["haar"], key),
-            ]
-            for key, name in names.items()
-        ]
-        gaussian = values["gaussian"]["log2_weights"]
-        rows += [[f"w_{n}", own[f"w_{n}"], _weight(gaussian[n]), ""] for n in self._shown_degrees]
-        title = "Gaussian, then doped" if self._doping else "Gaussian, same covariance"
-        others = [title, self._haar_title(values["reference"])]
-        return ["after the twirl", self._origin.label, *others], rows
-
-    @property
-    def _shown_degrees(self) -> list[int]:
-        return [n for n in _SHOWN_DEGREES if n <= self.max_degree]
-
-    def _own_cells(self, values: dict[str, Any]) -> dict[str, str]:
-        """The purity and the first weights, which have their errors if they are extrapolated."""
-        logs, degrees = values["log2_weights"], self._shown_degrees
-        cells = {"purity": cell(values, "purity")} | {f"w_{n}": _weight(logs[n]) for n in degrees}
-        if self.ladder and self.error_bound:
-            errors = self._spread(lambda twirl: twirl._source.up_to(degrees[-1] if degrees else 0))
-            cells |= {
-                f"w_{n}": _with_error(2 ** logs[n], errors[n])
-                for n in degrees
-                if logs[n] is not None
-            }
-            if purity := values["purity"]:
-                share = self._error(lambda tw: tw._average(Purity(self.n_qubits)) / purity)
-                cells["purity"] = _with_error(purity, share * purity)
-        return cells
+    def _haar_quantities(self, reference: str) -> list[Quantity]:
+        if not self._state.is_whole:
+            return in_order([])
+        haar = self._state.haar(reference == "parity")
+        return reference_quantities(haar.weights, reference, self.max_degree)
 
     def _haar_title(self, reference: str) -> str:
         return "Haar, same purity" + " and parity" * (reference == "parity")
 
-    def _notes(self, values: dict[str, Any]) -> list[str]:
+    def _report(self, reference: str | None) -> Comparison:
+        report = super()._report(reference)
         note = "N - w_2 is not zero for a mixed Gaussian state: compare the first two columns."
         if self._doping:
             note = "The second column had the same covariance before the gates, and took them too."
-        return [note, *super()._notes(values)]
+        return replace(report, notes=[note, *report.notes])
 
-    def _drawn_sectors(self, parity: bool) -> list[Array]:
-        return [*super()._drawn_sectors(parity), float_sectors(self.gaussian._source)]
+    def _columns(self, reference: str) -> list[Column]:
+        own, haar = super()._columns(reference)
+        title = "Gaussian, then doped" if self._doping else "Gaussian, same covariance"
+        gaussian = Column(title, self.gaussian._quantities(reference), "gaussian")
+        own = self._with_purity_and_weights(own)
+        haar = haar._replace(quantities=[*own.quantities[:3], *haar.quantities])  # the same purity
+        return [own, self.gaussian._with_purity_and_weights(gaussian), haar]
 
-    def _drawn_weights(self) -> tuple[Array, Array]:
-        return self._clear_weights(), self.gaussian._clear_weights()
-
-    def _gaussian(self) -> Twirl:
-        return self.gaussian
-
-    def _haar(self, parity: bool) -> Twirl:
-        return closed_form(Scrambled(self.n_qubits, self._capped, parity))
-
-    def _haar_quantities(self, parity: bool) -> Quantities:
-        if self._cut_at is not None:
-            return dict.fromkeys(QUANTITIES)
-        haar, name = self._haar(parity), "parity" if parity else "haar"
-        return _OwnReference(self.n_qubits, haar.method, haar.max_degree, haar._source)._quantities(
-            name
-        )
-
-    def _equals(self, haar: Average) -> bool:
-        """Only the maximally mixed state is sure to."""
-        weights = self._evaluate(lambda: self._capped.up_to(2 * self.n_qubits))
-        return all(weight.mid().is_zero() for weight in weights[1:])
-
-
-class _OwnReference(Twirl):
-    """A Haar reference, which deviates from itself by nothing."""
-
-    def _haar(self, parity: bool) -> Twirl:
-        return self
+    def _with_purity_and_weights(self, column: Column) -> Column:
+        """The purity above the standard quantities, and the first weights below them."""
+        state, whole = self._state, Purity(self.n_qubits)
+        logarithm = self.log2_expect(whole) if state.is_whole else None
+        purity = 2**logarithm if logarithm is not None and logarithm > -1022 else None
+        is_known = state.is_whole and self._knows_errors
+        logs = [
+            None if w == -math.inf else w
+            for w in state.log2_clear_weights(self.max_degree).tolist()
+        ]
+        rows = [
+            Quantity("purity", "", purity),
+            Quantity("", "purity", purity, style=_purity_cell),
+            Quantity(
+                "log2_purity",
+                "log2 purity",
+                logarithm,
+                lambda: self.log2_expect_error(whole) if is_known else None,
+                style=down_to_error if self._is_estimated else plain,
+            ),
+            *(q._replace(name="N - w_2") if q.key == "faf" else q for q in column.quantities),
+        ]
+        if self._is_estimated and purity:
+            share = partial(state.error, lambda s: s.average(whole) / purity)
+            rows[1] = rows[1]._replace(error=lambda: share() * purity)
+        for n in range(2, min(self.max_degree, _SHOWN_DEGREE) + 1, 2):
+            error = partial(state.error, partial(_weight, n)) if self._is_estimated else None
+            rows.append(Quantity("", f"w_{n}", logs[n], error, style=_weight_cell))
+        return column._replace(quantities=rows, more={**column.more, "log2_weights": logs})
 
 
 def warn_of_negative_sectors(weights: Weights) -> None:
@@ -167,13 +120,29 @@ def warn_of_negative_sectors(weights: Weights) -> None:
         warn(not_positive(sign))
 
 
-def _weight(logarithm: float | None) -> str:
-    if logarithm is None:
+def _weight(degree: int, state: TwoCopies) -> arb:
+    return state.up_to(degree)[degree]
+
+
+def _purity_cell(purity: Quantity) -> str:
+    return (
+        _with_error(purity.value, purity.error())
+        if purity.value and purity.error
+        else plain(purity)
+    )
+
+
+def _weight_cell(weight: Quantity) -> str:
+    """The cell of a weight, whose value is its log2."""
+    if (logarithm := weight.value) is None:
         return "0"
+    if weight.error:
+        return _with_error(2**logarithm, weight.error())
     return f"{2**logarithm:.12g}" if abs(logarithm) < 1000 else f"2^{logarithm:.6f}"
 
 
-def _with_error(value: float, error: float) -> str:
-    """Down to the error's second digit."""
+def _with_error(value: float, error: float | None) -> str:
+    """A positive number of any size, down to its error's second digit."""
+    error = error or 0.0
     digits = 2 + math.log10(value) // 1 - math.log10(error) // 1 if 0 < error < value else 2
     return f"{value:.{min(int(digits), 12) if error else 12}g} ± {error:.1e}"

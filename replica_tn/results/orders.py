@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from replica_tn.reports.panels import Curve, Panel, labels
+from replica_tn.reports.report import Listing, Report, Reported
 from replica_tn.support.memory import format_bytes, format_count
-from replica_tn.support.tables import as_html, table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -31,45 +31,63 @@ class Order:
 
 
 @dataclass(frozen=True)
-class OrderComparison:
+class OrderComparison(Reported):
     """The orders for one source, and one degree or all. It prints as a table."""
 
     source: str
     degree: int | None
     orders: tuple[Order, ...]
+    _is_quick = True
 
     def __getitem__(self, name: str) -> Order:
         return {order.name: order for order in self.orders}[name]
 
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return {"source": self.source, "degree": self.degree, "orders": [*map(asdict, self.orders)]}
+    def __repr__(self) -> str:
+        return self.summary()
 
-    def plot(self) -> Figure:
-        """A matplotlib figure of flops, memory and time."""
-        from replica_tn.results.plots import plot_orders  # matplotlib loads slowly
-
-        return plot_orders(self.source, [*map(asdict, self.orders)])
-
-    def __str__(self) -> str:
-        header = ["order", "search/s", "flops", "memory", "slices", "run/s", "difference", ""]
-        rows = [
-            [
-                order.name,
-                f"{order.search_time:.2f}",
-                "-" if order.flops is None else format_count(order.flops),
-                "-" if order.peak_memory is None else format_bytes(order.peak_memory),
-                str(order.n_slices),
-                "-" if order.time is None else f"{order.time:.3f}",
-                "-" if order.difference is None else f"{order.difference:.0e}",
-                order.note,
-            ]
-            for order in self.orders
-        ]
+    def _report(self, reference: str | None) -> Report:
         degrees = "all degrees" if self.degree is None else f"degree {self.degree}"
-        return table(header, rows, f"{self.source}; {degrees}")
+        drawn = {"flops": "flops", "peak_memory": "peak memory (bytes)", "time": "run time (s)"}
+        return Listing(
+            facts=asdict(self) | {"orders": [*map(asdict, self.orders)]},
+            title=f"{self.source}; {degrees}",
+            rows=lambda: self.orders,
+            cells={
+                "order": _cell("name", str),
+                "search/s": _cell("search_time", "{:.2f}".format),
+                "flops": _cell("flops", format_count),
+                "memory": _cell("peak_memory", format_bytes),
+                "slices": _cell("n_slices", str),
+                "run/s": _cell("time", "{:.3f}".format),
+                "difference": _cell("difference", "{:.0e}".format),
+                "": _cell("note", str),
+            },
+            panels=lambda: [self._panel(name, label) for name, label in drawn.items()],
+        )
 
-    __repr__ = __str__
+    def _panel(self, name: str, label: str) -> Panel:
+        """One cost of each order, on an axis of whole decades."""
+        costs = [min(getattr(order, name) or 0, 1e100) for order in self.orders]
+        curves = [
+            Curve(
+                "not run" if order.time is None else "state", "", [float(cost) or math.nan], [row]
+            )
+            for row, (order, cost) in enumerate(zip(self.orders, costs, strict=True))
+        ]
+        powers = [math.log10(cost) for cost in costs if cost] or [0]
+        settings = labels(
+            label,
+            "",
+            self.source if name == "peak_memory" else "",
+            xlim=(10.0 ** math.floor(min(powers) - 0.1), 10.0 ** math.ceil(max(powers) + 0.1)),
+            xscale="log",
+            ylim=(len(costs) - 0.5, -0.5),
+            yticks=range(len(costs)),
+            yticklabels=[order.name if name == "flops" else "" for order in self.orders],
+        )
+        remarks = [(row, "not run") for row, cost in enumerate(costs) if not cost]
+        return Panel(curves, settings, False, None, remarks, 1.4 + 0.35 * len(costs))
 
-    def _repr_html_(self) -> str:
-        return as_html(self.__str__())
+
+def _cell(name: str, spell: Callable[[Any], str]) -> Callable[[Order], str]:
+    return lambda order: "-" if (value := getattr(order, name)) is None else spell(value)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb
@@ -14,17 +15,27 @@ from replica_tn.accuracy.ladder import ENDS, Ladder, Rung
 from replica_tn.commutant.doping.gates import Gate
 from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
 from replica_tn.commutant.weights import FloatWeights
+from replica_tn.engines.sweep.infinite import Growth
 from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
-from replica_tn.ensembles.random_mps import RandomMPS
-from replica_tn.errors import checked_choice, checked_int, checked_positive
+from replica_tn.ensembles.random_mps import RandomMPS, checked_bond_dim
+from replica_tn.errors import checked_choice, checked_flag, checked_int, checked_positive
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.readers.containers.limits import DamagedError
+from replica_tn.readers.plain.arrays import from_site_arrays
+from replica_tn.results.estimate import MonteCarlo
+from replica_tn.results.limits import InfiniteTwirl, ThermodynamicLimit
 from replica_tn.results.mixed import MixedTwirl
+from replica_tn.results.moments import Moment, moment
+from replica_tn.results.orders import Order, OrderComparison
 from replica_tn.results.sampled import SampledTwirl
-from replica_tn.results.shown import Shown
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
 from replica_tn.sources.base import Origin
+from replica_tn.sources.ensemble import EnsembleSource
+from replica_tn.sources.mps import mps_source
+from replica_tn.states.canonical import canonicalise
+from replica_tn.states.infinite.uniform import uniform_state
+from replica_tn.support.memory import memory_budget
 
 Result = TypeVar("Result")
 
@@ -35,6 +46,13 @@ class Record(NamedTuple):
     values: dict[str, Any]
     arrays: Mapping[str, Array]
     version: int = 1
+
+    def tensors(self, count: int) -> list[Array]:
+        """The arrays A0, A1, …, each with three axes and finite entries."""
+        tensors = [self.arrays[f"A{site}"] for site in range(checked_int("sites", count, 1))]
+        if not all(t.ndim == 3 and t.shape[1] == 2 and np.isfinite(t).all() for t in tensors):
+            raise DamagedError("its tensors should be finite, with axes (left, physical, right)")
+        return tensors
 
     def array(self, name: str, length: int, kinds: str = "f") -> Array:
         """A vector of finite numbers, of one of NumPy's ``kinds``."""
@@ -59,9 +77,10 @@ class Codec(Generic[Result]):
 
 
 _SHARED = ("n_qubits", "method", "reference", "fidelity", "error_bound")
+_DEFICIT = "faf_deficit_density"
 
 
-def _fields(result: Shown, names: Sequence[str]) -> dict[str, Any]:
+def _fields(result: Twirl | ThreeCopyTwirl | SampledTwirl, names: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names} | {"origin": asdict(result._origin)}
 
 
@@ -82,7 +101,7 @@ def _pack_twirl(twirl: Twirl) -> Record:
     if isinstance(weights, FloatWeights):
         parts = {"weights": weights.values, "round_off": weights.round_off}
         for i, (_, other) in enumerate(weights.alternatives):
-            parts[f"alternative{i}"] = cast(FloatWeights, other).values
+            parts[f"alternative{i}"] = other.values
     elif isinstance(weights, TransferWeights):  # what has been computed so far, by precision
         known = list(weights.known.items())
         values["balls"] = {str(bits): [*map(_ball_text, balls)] for bits, balls in known}
@@ -198,8 +217,78 @@ def _unpack_sampled(record: Record) -> SampledTwirl:
     return SampledTwirl(_counts=counts, _has_parity=record.values["has_parity"], **arguments)
 
 
-TWIRL = Codec("twirl", Twirl, _pack_twirl, _unpack_twirl)
-THREE_COPY_TWIRL = Codec(
-    "three_copy_twirl", ThreeCopyTwirl, _pack_three_copies, _unpack_three_copies
+def _pack_infinite(result: InfiniteTwirl) -> Record:
+    growths = [[t, *growth] for t, growth in result._entropy.growths.items()]
+    values = {"cell_qubits": len(result._cell), "growths": growths}
+    values |= {name: value for name, value in vars(result).items() if name == _DEFICIT}
+    return Record(values, {f"A{j}": tensor for j, tensor in enumerate(result._cell)}, version=4)
+
+
+def _unpack_infinite(record: Record) -> InfiniteTwirl:
+    cell = record.tensors(record.values["cell_qubits"])
+    result = InfiniteTwirl(uniform_state(cell), cell)
+    for t, logarithm, weight in record.values["growths"]:
+        result._entropy.growths[float(t)] = Growth(float(logarithm), float(weight))
+    if _DEFICIT in record.values:
+        vars(result)[_DEFICIT] = float(record.values[_DEFICIT])
+    return result
+
+
+def _pack_limit(limit: ThermodynamicLimit) -> Record:
+    values = {"bond_dim": limit.bond_dim, "parity": limit.parity, "decay": str(limit._decay)}
+    return Record(values, {}, version=4)
+
+
+def _unpack_limit(record: Record) -> ThermodynamicLimit:
+    parity = checked_flag("parity", record.values["parity"])
+    top, _, bottom = record.values["decay"].partition("/")
+    decay = Fraction(checked_int("decay", int(top), 0), checked_int("decay", int(bottom or 1), 1))
+    return ThermodynamicLimit(checked_bond_dim(record.values["bond_dim"], parity), parity, decay)
+
+
+def _pack_moment(result: Moment) -> Record:
+    """A moment holds nothing but its source: an ensemble, or a pure state, kept as an MPS."""
+    source, values = result._source, {"n_qubits": result.n_qubits, "copies": result.copies}
+    if isinstance(source, EnsembleSource):
+        return Record(values | asdict(source.ensemble), {}, version=4)
+    if not source.is_pure:
+        raise ValueError(
+            "the moment of a mixed state holds nothing but that state, for which rt.save has no "
+            "format: keep the state's own file, and call rt.moment on it again"
+        )
+    state = mps_source(source, memory_budget()).state
+    arrays = {f"A{j}": tensor for j, tensor in enumerate(state.tensors)}
+    return Record({**values, "input_error": source.input_error}, arrays, version=4)
+
+
+def _unpack_moment(record: Record) -> Moment:
+    n, values = record.values["n_qubits"], record.values
+    if "bond_dim" in values:
+        return moment(RandomMPS(n, values["bond_dim"], values["parity"]), values["copies"])
+    state = canonicalise(from_site_arrays(record.tensors(n), "lpr").tensors)
+    return moment(replace(state, input_error=float(values["input_error"])), values["copies"])
+
+
+def _unpack_orders(record: Record) -> OrderComparison:
+    orders = tuple(Order(**order) for order in record.values["orders"])
+    return OrderComparison(record.values["source"], record.values["degree"], orders)
+
+
+def _unpack_monte_carlo(record: Record) -> MonteCarlo:
+    values = record.arrays["values"]
+    if values.dtype.kind not in "fc" or len(values) < 2 or not np.isfinite(values).all():
+        raise DamagedError("'values' should hold finite numbers, from two samples or more")
+    values.flags.writeable = False
+    return MonteCarlo(values)
+
+
+CODECS: tuple[Codec[Any], ...] = (
+    Codec("twirl", Twirl, _pack_twirl, _unpack_twirl),
+    Codec("three_copy_twirl", ThreeCopyTwirl, _pack_three_copies, _unpack_three_copies),
+    Codec("sampled_twirl", SampledTwirl, _pack_sampled, _unpack_sampled),
+    Codec("infinite_twirl", InfiniteTwirl, _pack_infinite, _unpack_infinite),
+    Codec("thermodynamic_limit", ThermodynamicLimit, _pack_limit, _unpack_limit),
+    Codec("moment", Moment, _pack_moment, _unpack_moment),
+    Codec("orders", OrderComparison, lambda r: Record(r.as_dict(), {}, 4), _unpack_orders),
+    Codec("monte_carlo", MonteCarlo, lambda r: Record({}, vars(r), 4), _unpack_monte_carlo),
 )
-SAMPLED_TWIRL = Codec("sampled_twirl", SampledTwirl, _pack_sampled, _unpack_sampled)

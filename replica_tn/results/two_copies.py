@@ -2,40 +2,38 @@
 
 from __future__ import annotations
 
-import math
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, Self, overload
+from typing import Self, overload
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
 from replica_tn.accuracy.ladder import Ladder
-from replica_tn.commutant.automaton import pairing_sign
 from replica_tn.commutant.doping.gates import Gate
 from replica_tn.commutant.doping.markov import chances
-from replica_tn.commutant.doping.weights import DopedWeights, Doper
 from replica_tn.commutant.weights import GaussianWeights, Weights, haar_weights
-from replica_tn.errors import AccuracyWarning, FloatRangeError, TooLargeError, format_integer, warn
-from replica_tn.numerics.balls import binomials, log2, power_of_two
-from replica_tn.numerics.scaled import Array
-from replica_tn.operators.base import BoundaryOperator
-from replica_tn.operators.purity import Purity, block_purities
-from replica_tn.operators.quantifiers import FAF, IPR, FramePotential
-from replica_tn.results.average import Average, small_difference
+from replica_tn.engines.averages.two_copies import TwoCopies
+from replica_tn.errors import AccuracyWarning, TooLargeError, format_integer, warn
+from replica_tn.numerics.balls import to_float
+from replica_tn.operators.purity import Purity
+from replica_tn.operators.quantifiers import FAF
+from replica_tn.reports.panels import Curve, Panel, error_panel, labels, page_panel, sector_panel
+from replica_tn.reports.report import Comparison, Quantity
+from replica_tn.results.average import in_order, small_difference
 from replica_tn.results.doping import Doping, checked_times, fitting_gate
-from replica_tn.results.quantities import QUANTITIES, Quantities
 from replica_tn.results.twirled import Twirled
-from replica_tn.results.views import Capped, as_floats, distance, float_sectors, warn_of_lost_digits
 from replica_tn.sources.base import Origin
+from replica_tn.support.caching import cached_property
 
 MAX_EXACT_QUBITS = 1000
 
 _SECTOR_ERROR = 1e-8  # the most that the bound on their round-off may be without a warning
+QUICK_QUBITS = 200  # up to here a table takes a fraction of a second
+_MOST_BLOCKS = 41  # that are drawn after max_degree, where each is a sum of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +64,10 @@ class Twirl(Twirled):
     ladder: Ladder | None = None
     _doping: Doping[Twirl] | None = None
     copies: int = field(default=2, init=False)
-    _dopers: dict[Gate, Doper] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         details = [f"n_qubits={self.n_qubits}", f"method={self.method!r}"]
-        if self._cut_at is not None:
+        if not self._state.is_whole:
             details.append(f"max_degree={self.max_degree}")
         if self._doping:
             rounds = (f"{format_integer(t)} x {gate.name}" for gate, t in self._doping.rounds)
@@ -86,33 +83,27 @@ class Twirl(Twirled):
     @property
     def weights(self) -> NDArray[np.float64]:
         """w_n = Σ_{|S|=n} |⟨γ_S⟩|² for n = 0…2N, or up to ``max_degree``."""
-        return as_floats(self._evaluate(self._all_weights), "w", "log2_weights")
+        return _as_floats(self._state.evaluate(self._all_weights), "w", "log2_weights")
 
     @property
     def log2_weights(self) -> NDArray[np.float64]:
         """log2 w_n, with −inf for a zero."""
-        return self._logarithms(self._all_weights)
+        return self._state.logarithms(self._all_weights)
 
     @property
     def alpha(self) -> NDArray[np.float64]:
         """The paper's α_n = Tr[Υ_n ρ^⊗2] = (−1)^⌊n/2⌋ 2^−N C(2N, n)^−1/2 w_n."""
-
-        def compute() -> list[arb]:
-            weights = self._all_weights()
-            terms = enumerate(zip(weights, binomials(2 * self.n_qubits, len(weights)), strict=True))
-            scale = power_of_two(-self.n_qubits)
-            return [pairing_sign(n) * scale * w / total.sqrt() for n, (w, total) in terms]
-
-        return as_floats(self._evaluate(compute), "alpha", "log2_weights")
+        alpha = self._state.evaluate(lambda: self._state.alpha(self._all_weights()))
+        return _as_floats(alpha, "alpha", "log2_weights")
 
     @property
     def sectors(self) -> NDArray[np.float64]:
         """The probabilities q_p of the sectors p = 0…2N. For a state their error is absolute."""
-        balls = self._evaluate(self._all_sectors)
+        balls = self._state.evaluate(self._state.sectors)
         if (error := max(float(ball.rad()) for ball in balls)) > _SECTOR_ERROR:
             message = f"the sectors may be off by {error:.0e}, and any below that are given as zero"
             warn(message, AccuracyWarning)
-        return as_floats(balls, "q", "log2_sectors")
+        return _as_floats(balls, "q", "log2_sectors")
 
     @property
     def log2_sectors(self) -> NDArray[np.float64]:
@@ -122,7 +113,7 @@ class Twirl(Twirled):
                 "these sectors are known to absolute accuracy only, so the small ones have no "
                 "reliable logarithm: use sectors"
             )
-        return self._logarithms(self._all_sectors)
+        return self._state.logarithms(self._state.sectors)
 
     def exact_weights(self) -> list[Fraction]:
         """An ensemble's w_n as exact rationals."""
@@ -139,22 +130,15 @@ class Twirl(Twirled):
         It is symmetric about N/2 only for a pure state of definite parity: the odd strings on the
         last qubits carry a Jordan-Wigner string, and those on the first do not.
         """
-        return np.array([float(entropy) for entropy in self._evaluate(self._entropies)])
-
-    def deviation_error(self, operator: BoundaryOperator, reference: str | None = None) -> float:
-        """The error of `deviation`: estimated with ``tolerance``, and else round-off."""
-        self._require_known_errors()
-        self.deviation(operator, reference)  # which refuses what has none
-        return self._deviation_error(operator, self._has_parity(reference))
+        return self._state.floats(TwoCopies.entropies)
 
     def trace_distance(self, reference: str | None = None) -> float:
         """½ ‖twirled state − Haar moment‖₁ = ½ Σ_p |q_p − q_p^Haar|."""
-        haar = self._haar(self._has_parity(reference))
-        self._capped.require(2 * self.n_qubits)
-        if self._equals(haar):
+        state, parity = self._state, self._has_parity(reference)
+        state.require(2 * self.n_qubits)
+        if state.is_haar(parity):
             return 0.0
-        (ball,) = self._evaluate(lambda: [self._distance(haar)])
-        return small_difference(ball, "the trace distance")
+        return small_difference(state.ball(lambda s: s.distance(parity)), "the trace distance")
 
     @overload
     def doped(self, gate: object, times: int = ...) -> Self: ...
@@ -179,169 +163,117 @@ class Twirl(Twirled):
 
     def _doped(self, gate: Gate, times: int) -> Self:
         twirl = replace(self, _doping=(self._doping or Doping(self)).then(gate, times))
-        moves, source = chances(gate), self._source
-        is_haar = source in (haar_weights(self.n_qubits, p) for p in {False, moves.keeps_parity})
-        if not times or moves.is_gaussian or is_haar:
+        if (state := self._state.doped(gate, times)) is self._state:
             return twirl
-        if isinstance(source, DopedWeights) and source.doper.gate == gate:
-            source = DopedWeights(source.doper, source.times + times)
-        else:
-            source = DopedWeights(self._dopers.setdefault(gate, Doper(source, gate)), times)
-        degree = moves.known(self.max_degree, times, self.n_qubits)
-        reference = self.reference if moves.keeps_parity else "haar"
-        return replace(twirl, _source=source, max_degree=degree, reference=reference)
-
-    def as_dict(self, reference: str | None = None) -> dict[str, Any]:
-        """The command line's JSON. A quantity that this twirl cannot give is None."""
-        return super().as_dict(reference) | (
-            {"doping": self._doping.values()} if self._doping else {}
+        reference = self.reference if chances(gate).keeps_parity else "haar"
+        return replace(
+            twirl, _source=state.weights, max_degree=state.max_degree, reference=reference
         )
 
-    @property
-    def _title(self) -> str:
-        return "\n".join([super()._title, *(self._doping.lines() if self._doping else ())])
+    @cached_property
+    def _state(self) -> TwoCopies:
+        return TwoCopies(self._source, self.max_degree)
 
-    def _notes(self, values: dict[str, Any]) -> list[str]:
-        notes = super()._notes(values)
+    def _all_weights(self) -> list[arb]:
+        """The weights, with a warning of one that is clearly not zero, but lacks digits."""
+        weights = self._source.up_to(self.max_degree)
+        for degree, weight in enumerate(() if self._source.is_certified else weights):
+            if 7 < (bits := weight.rel_accuracy_bits()) < 27:
+                lost = f"has only about {bits * 3 // 10} correct digits"
+                warn(f"w_{degree} is small by cancellation, and {lost}", AccuracyWarning)
+                break
+        return weights
+
+    def _quantities(self, reference: str) -> list[Quantity]:
+        state, half, parity = self._state, self.n_qubits // 2, reference == "parity"
+        found = []
+        if state.is_whole:  # first, so that the rest reuses its weights
+            found = self._moments(reference)
+            distance = partial(self.trace_distance, reference)
+            error = partial(state.error, lambda s: s.distance(parity))
+            found.append(self._quantity("trace_distance", distance, error))
+        if self.max_degree >= 2 * half:
+            block, key = Purity(half), "half_chain_entropy"
+            error = partial(self.log2_expect_error, block)
+            found.append(self._quantity(key, lambda: 0.0 - self.log2_expect(block), error))
+        if self.max_degree >= 2:
+            error = partial(state.error, lambda s: s.average(FAF()))
+            found.append(self._quantity("faf", lambda: max(self.expect(FAF()), 0.0), error))
+        return in_order(found)
+
+    def _haar_quantities(self, reference: str) -> list[Quantity]:
+        return haar_quantities(self.n_qubits, reference, self.max_degree)
+
+    def _gaussian_state(self) -> TwoCopies:
+        return TwoCopies(GaussianWeights(self.n_qubits))
+
+    @property
+    def _is_quick(self) -> bool:
+        return self.n_qubits <= QUICK_QUBITS
+
+    def _report(self, reference: str | None) -> Comparison:
+        report = super()._report(reference)
+        facts, title = dict(report.facts), [report.title]
+        if not self._state.is_whole:
+            facts["max_degree"] = self.max_degree
+        if self._doping:
+            facts["doping"], title = self._doping.values(), title + self._doping.lines()
+        return replace(report, facts=facts, title="\n".join(title))
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes()
+        if not self._state.is_whole:
+            notes.insert(0, f"A dash marks what needs weights beyond degree {self.max_degree}.")
         if self._doping and self._doping.undoped.reference != self.reference:
             notes.append("With the parity broken, the default reference is Haar without parity.")
         if self._doping and self.ladder:
             notes.append("The ladder is that before the gates. The table's errors are after them.")
         return notes
 
-    def _entropies(self) -> list[arb]:
-        return [-log2(purity) for purity in block_purities(self._capped)]
+    def _panels(self, reference: str) -> list[Panel]:
+        """The Page curve as far as it is known, the sectors or weights, and a ladder's errors."""
+        state, n = self._state, self.n_qubits
+        if state.is_whole:
+            page = self._curves(range(n + 1), TwoCopies.entropies, reference)
+            more = [sector_panel(self._curves(range(2 * n + 1), TwoCopies.sectors, reference))]
+        else:
+            sizes = (
+                np.unique(np.linspace(0, self.max_degree // 2, _MOST_BLOCKS).round())
+                .astype(int)
+                .tolist()
+            )
+            haar = reference if state.is_pure else None  # a mixed one needs all weights
+            page, more = self._curves(sizes, lambda s: s.entropies_at(sizes), haar), []
+        if not (state.is_whole and state.is_pure):
+            more.append(self._weight_panel())
+        if self.ladder and (errors := page[0].errors) is not None:
+            more.append(error_panel(page[0], errors, self.ladder.tolerance))
+        return [page_panel(page, 2), *more]
 
-    def _distance(self, other: Twirl) -> arb:
-        return distance(self._source, other._source)
-
-    def _spread(self, compute: Callable[[Twirl], Sequence[arb]]) -> Array:
-        """The errors of whatever is computed from this twirl."""
-        return self._source.errors(lambda weights: compute(replace(self, _source=weights)))
-
-    def _error(self, compute: Callable[[Twirl], arb]) -> float:
-        return float(self._spread(lambda twirl: [compute(twirl)])[0])
-
-    def _log2_error(self, operator: BoundaryOperator) -> float:
-        self._with_logarithm(operator)  # which refuses what has none
-        error = self._error(lambda twirl: log2(twirl._average(operator)))
-        if isinstance(operator, Purity | IPR | FramePotential):
-            return error
-        # Nothing keeps another operator from zero, where its logarithm has no bound. Allow for
-        # an estimate that is three times too small.
-        value = self._value(operator).mid()
-        share = 3 * self._error(lambda twirl: twirl._average(operator) / value)
-        return max(error, -math.log1p(-share) / math.log(8)) if share < 1 else math.inf
-
-    def _page_curve_error(self) -> Array:
-        return self._spread(Twirl._entropies)
-
-    def _deviation_error(self, operator: BoundaryOperator, parity: bool) -> float:
-        if self._equals(self._haar(parity)):
-            return 0.0
-        return self._error(
-            lambda tw: tw._average(operator) / tw._haar(parity)._average(operator) - 1
+    def _weight_panel(self) -> Panel:
+        own, gaussian = (
+            s.log2_clear_weights(self.max_degree) for s in (self._state, self._gaussian_state())
         )
-
-    def _errors(self, found: Quantities, reference: str) -> Quantities:
-        known = {
-            key: value for key, value in found.items() if value is not None and key in QUANTITIES
-        }
-        if self._source.is_certified:  # and dear to compute again
-            return {f"{key}_error": math.ulp(value) * bool(value) for key, value in known.items()}
-        parity = reference == "parity"
-        errors: dict[str, Callable[[], float]] = {
-            "faf": partial(self._error, lambda twirl: twirl._average(FAF())),
-            "half_chain_entropy": partial(self._log2_error, Purity(self.n_qubits // 2)),
-            "trace_distance": partial(
-                self._error, lambda twirl: twirl._distance(twirl._haar(parity))
-            ),
-        }
-        for name, operator in self._named_operators().items():
-            errors[f"log2_{name}"] = partial(self._log2_error, operator)
-            errors[f"{name}_deviation"] = partial(self._deviation_error, operator, parity)
-        return {f"{key}_error": errors[key]() for key in known}
-
-    def _drawn_errors(self) -> tuple[float, Array, Array] | None:
-        if not (self.ladder and self.error_bound):
-            return None
-        return self.ladder.tolerance, self.page_curve_error(), self._spread(Twirl._all_sectors)
-
-    @property
-    def _cut_at(self) -> int | None:
-        return self.max_degree if self.max_degree < 2 * self.n_qubits else None
-
-    def _quantities(self, reference: str) -> Quantities:
-        values: Quantities = dict.fromkeys(QUANTITIES)
-        if self._cut_at is None:  # first, so that the rest reuses its weights
-            values |= self._moments(reference)
-            values |= self._small("trace_distance", lambda: self.trace_distance(reference))
-        if self.max_degree >= self.n_qubits // 2 * 2:
-            values["half_chain_entropy"] = 0.0 - self.log2_expect(Purity(self.n_qubits // 2))
-        if self.max_degree >= 2:
-            values["faf"] = max(self.expect(FAF()), 0.0)
-        return values
-
-    def _small(self, key: str, compute: Callable[[], float]) -> Quantities:
-        """After many gates a deviation is below float64, which is no reason to lose the table."""
-        try:
-            return super()._small(key, compute)
-        except FloatRangeError:
-            if not self._source.decay_bits > 64:
-                raise
-            return {key: None, f"{key}_bound": sys.float_info.min}
-
-    def _haar_quantities(self, parity: bool) -> Quantities:
-        return haar_quantities(self.n_qubits, parity, self.max_degree)
-
-    def _gaussian(self) -> Twirl:
-        return closed_form(GaussianWeights(self.n_qubits))
-
-    def _drawn_sectors(self, parity: bool) -> list[Array]:
-        return [float_sectors(self._source), float_sectors(self._haar(parity)._source)]
-
-    @property
-    def _capped(self) -> Capped:
-        return Capped(self.n_qubits, self._source, self.max_degree, self._source.is_pure)
-
-    def _all_weights(self) -> list[arb]:
-        weights = self._source.up_to(self.max_degree)
-        if not self._source.is_certified:
-            warn_of_lost_digits(weights)
-        return weights
-
-    def _all_sectors(self) -> list[arb]:
-        self._capped.require(2 * self.n_qubits)
-        return self._source.sectors()
-
-    def _logarithms(self, compute: Callable[[], list[arb]]) -> NDArray[np.float64]:
-        zero = [ball.mid().is_zero() for ball in self._evaluate(compute)]
-        logs = self._evaluate(
-            lambda: [
-                arb(0) if skip else log2(ball) for ball, skip in zip(compute(), zero, strict=True)
-            ]
-        )
-        return np.where(zero, -np.inf, [float(ball) for ball in logs])
-
-    def _average(self, operator: BoundaryOperator) -> arb:
-        return self._capped.average(operator)
-
-    def _evaluate(self, compute: Callable[[], Sequence[arb]]) -> list[arb]:
-        return self._source.evaluate(compute)
-
-    def _haar(self, parity: bool) -> Twirl:
-        return closed_form(haar_weights(self.n_qubits, parity))
-
-    def _equals(self, haar: Average) -> bool:
-        return isinstance(haar, Twirl) and self._source == haar._source
+        degrees = range(self.max_degree + 1)
+        curves = [
+            Curve("state", self._origin.label, degrees, own),
+            Curve("gaussian", "Gaussian", degrees, gaussian),
+        ]
+        settings = labels("degree $n$", r"$\log_2 w_n$", "Majorana weights")
+        return Panel(curves, settings, is_joined=False)
 
 
-def closed_form(weights: Weights) -> Twirl:
-    """The twirl of a reference ensemble."""
-    return Twirl(weights.n_qubits, "closed form", 2 * weights.n_qubits, weights)
+def reference_quantities(weights: Weights, reference: str, max_degree: int) -> list[Quantity]:
+    """The standard quantities of a reference's own weights, as far as ``max_degree`` gives them."""
+    return Twirl(weights.n_qubits, "closed form", max_degree, weights)._quantities(reference)
 
 
-def haar_quantities(n_qubits: int, parity: bool, max_degree: int) -> Quantities:
-    """The `QUANTITIES` of Haar states that need no weight past ``max_degree``."""
-    haar = replace(closed_form(haar_weights(n_qubits, parity)), max_degree=max_degree)
-    return haar._quantities("parity" if parity else "haar")
+def haar_quantities(n_qubits: int, reference: str, max_degree: int | None = None) -> list[Quantity]:
+    """The standard quantities of Haar states."""
+    degree = 2 * n_qubits if max_degree is None else max_degree
+    return reference_quantities(haar_weights(n_qubits, reference == "parity"), reference, degree)
+
+
+def _as_floats(balls: Sequence[arb], symbol: str, instead: str) -> NDArray[np.float64]:
+    """Round balls. One outside float64 raises an error that names it, and what to use instead."""
+    return np.array([to_float(ball, f"{symbol}_{n}", instead) for n, ball in enumerate(balls)])

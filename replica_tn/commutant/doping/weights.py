@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, final
 
 from flint import arb, ctx, fmpq
 
@@ -13,7 +13,7 @@ from replica_tn.commutant.doping.gates import Gate
 from replica_tn.commutant.doping.markov import chances, markov_rows
 from replica_tn.commutant.doping.walk import Walk
 from replica_tn.commutant.references import scrambled
-from replica_tn.commutant.weights import Alternative, Weights, check_degree
+from replica_tn.commutant.weights import Weights, check_degree
 from replica_tn.errors import FloatRangeError, TooLargeError
 from replica_tn.numerics.balls import DEFAULT_BITS, power_of_two, precision
 from replica_tn.support.caching import cached_property
@@ -55,15 +55,18 @@ class Doper:
             return self._walks[key].after(times)
 
 
+@final
 class DopedWeights(Weights):
     """Certified if those before the gates are: the Markov matrix has no negative entry."""
+
+    alternatives: tuple[tuple[float, DopedWeights], ...]
 
     def __init__(self, doper: Doper, times: int) -> None:
         self.doper, self.times, self._before = doper, times, doper.source
         self.n_qubits, self.is_pure = doper.source.n_qubits, doper.source.is_pure
-        self.is_certified = doper.source.is_certified
+        self.is_certified, self.is_signed = doper.source.is_certified, doper.source.is_signed
         self.alternatives = tuple(
-            Alternative(factor, DopedWeights(other, times)) for factor, other in doper.alternatives
+            (f, DopedWeights(other, times)) for f, other in doper.alternatives
         )
         # About how far the gates have shrunk a deviation.
         rounds = times / self.n_qubits
