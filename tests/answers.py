@@ -136,6 +136,8 @@ _QUESTIONS = {
         "deviations": lambda r: [r.ipr_deviation, r.frame_potential_deviation, r.trace_distance],
         "entropy_density": lambda r: r.entropy_density(),
     },
+    rt.OrderComparison: _SHOWN,
+    rt.MonteCarlo: _SHOWN,
     rt.GAMPS: {
         "fidelity": lambda r: r.fidelity,
         "probabilities": lambda r: np.abs(r.to_dense()) ** 2,

@@ -90,15 +90,8 @@ def self_averaging(
     """
     n = checked_int("n_qubits", getattr(ensemble, "n_qubits", ensemble), 2)
     require_memory(48 * 2 ** min(n, 1000), "the vector of each sample", "Take fewer qubits.")
-    purities = monte_carlo(
-        _half_chain_purity,
-        ensemble,
-        samples,
-        seed,
-        gaussian=gaussian,
-        progress=progress,
-        executor=executor,
-    ).values
+    run = partial(monte_carlo, gaussian=gaussian, progress=progress, executor=executor)
+    purities = run(_half_chain_purity, ensemble, samples, seed).values
     average = twirl if gaussian else moment
     annealed = -average(ensemble).log2_expect(Purity(n // 2))
     if annealed < 1e-12:
@@ -128,15 +121,8 @@ def stabilizer_deviation(
     The Haar value is the exact annealed one, of fixed parity if the ensemble has parity. It lies
     below the quenched one by a term of order 4^−N.
     """
-    entropies = monte_carlo(
-        stabilizer_entropy,
-        ensemble,
-        samples,
-        seed,
-        gaussian=gaussian,
-        progress=progress,
-        executor=executor,
-    )
+    run = partial(monte_carlo, gaussian=gaussian, progress=progress, executor=executor)
+    entropies = run(stabilizer_entropy, ensemble, samples, seed)
     haar = haar_moment(ensemble.n_qubits, 4, ensemble.parity)
     deviation = -haar.log2_expect(StabilizerPurity()) - float(entropies.mean)
     return Estimate(deviation, float(entropies.error))

@@ -21,8 +21,7 @@ from replica_tn.api.limits import infinite_twirl
 from replica_tn.api.storing import Storable, load_with_header, save_with
 from replica_tn.cli import reports
 from replica_tn.cli.conflicts import refuse_beside, refuse_overwriting, warn_beside
-from replica_tn.cli.gates import doping
-from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, read_state, read_whole
+from replica_tn.cli.reading import ELECTRON_FLAGS, finite_state, gate_from, read_state, read_whole
 from replica_tn.readers.containers.limits import MAX_BYTES, Allowance
 from replica_tn.readers.options import When
 from replica_tn.reports.report import Report, report_of
@@ -97,8 +96,8 @@ def demo(arguments: Namespace) -> Outcome:
     start = qtn.MPS_product_state([rng.normal(size=2) for _ in range(n)])
     dmrg = qtn.DMRG2(qtn.MPO_ham_heis(n), bond_dims=[arguments.bond_dim], cutoffs=1e-14, p0=start)
     dmrg.solve(tol=1e-9, max_sweeps=12)
-    twirled = rt.twirl(dmrg.state, tolerance=arguments.tolerance)
-    energy, outcome = float(np.real(dmrg.energy)), _fresh(twirled, None)
+    outcome = _twirled(dmrg.state, arguments, None, tolerance=arguments.tolerance)
+    energy = float(np.real(dmrg.energy))
     facts = {"energy": energy} | outcome.report.facts
     title = f"Heisenberg chain, by DMRG: energy {energy:.6f}\n\n{outcome.report.title}"
     return outcome._replace(report=replace(outcome.report, facts=facts, title=title))
@@ -137,15 +136,19 @@ def twirl(arguments: Namespace) -> Outcome:
         return Outcome(reports.faf_report(state, arguments.faf_order or 1, reference))
     with _cluster(arguments.scheduler) as client:
         if not arguments.shots:
-            dope = doping(arguments, state.n_qubits)
-            return _fresh(dope(rt.twirl(state, executor=client, **options)), reference)
+            return _twirled(state, arguments, reference, executor=client, **options)
         seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
         sampled = rt.sample_twirl(state, arguments.shots, seed, executor=client)
     return Outcome(report_of(sampled, reference), sampled)
 
 
-def _fresh(result: rt.Twirl | rt.ThreeCopyTwirl, reference: str | None) -> Outcome:
-    """The outcome of a twirl which has just run, and whose ladder a Ctrl-C may have ended."""
+def _twirled(source: Any, arguments: Namespace, reference: str | None, **options: Any) -> Outcome:
+    """Twirl and dope. A mistake in the gate is refused first, and a Ctrl-C may end a ladder."""
+    has_gate = getattr(arguments, "gate", None) is not None
+    gate = gate_from(arguments.gate, source.n_qubits) if has_gate else None
+    result = rt.twirl(source, **options)
+    if gate:
+        result = result.doped(gate, 1 if arguments.times is None else arguments.times)
     was_cut = result.ladder is not None and result.ladder.end == "interrupted"
     return Outcome(report_of(result, reference), result, was_cut)
 
@@ -172,8 +175,7 @@ def ensemble(arguments: Namespace) -> Outcome:
     source = rt.RandomMPS(arguments.qubits, arguments.bond_dim, arguments.parity)
     if arguments.plan:
         return Outcome(reports.plan_report(rt.plan(source, **_twirl_options(arguments))))
-    dope = doping(arguments, source.n_qubits)
-    return _fresh(dope(rt.twirl(source, **_twirl_options(arguments))), arguments.reference)
+    return _twirled(source, arguments, arguments.reference, **_twirl_options(arguments))
 
 
 def scan(arguments: Namespace) -> Outcome:

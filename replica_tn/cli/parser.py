@@ -49,13 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, plot: str | None = None) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.add_argument("--json", action="store_true", help="print JSON in place of the table")
-        sub.add_argument(
-            "--plot",
-            type=checked_path,
-            default=plot,
-            metavar="FILE",
-            help="save a picture" + (f" (default: {plot})" if plot else ""),
-        )
+        picture = "save a picture" + (f" (default: {plot})" if plot else "")
+        _add_output(sub.add_argument, "--plot", picture, plot)
         return sub.add_argument, sub
 
     add, _ = command("demo", "find a Heisenberg ground state by DMRG and twirl it", "demo.png")
@@ -67,11 +62,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_file(add)
     _add_twirl_options(add)
     _add_tolerance(add)
-    add(
-        "--max-bond",
-        type=_integer("max_bond"),
-        metavar="CHI",
-        help="compress the state first; with --tolerance, the highest bond dimension to try",
+    _add_max_bond(
+        add, "compress the state first; with --tolerance, the highest bond dimension to try"
     )
     add("--infinite", action="store_true", help="bare arrays are the unit cell of an infinite MPS")
     route = sub.add_mutually_exclusive_group().add_argument
@@ -89,18 +81,13 @@ def build_parser() -> argparse.ArgumentParser:
         "disentangle", "find a Gaussian unitary that leaves a stored state a small MPS"
     )
     _add_file(add)
-    add(
-        "--max-bond",
-        type=_integer("max_bond"),
-        metavar="CHI",
-        help="that of the small MPS (default: 8); with --tolerance, the highest to try",
-    )
+    _add_max_bond(add, "that of the small MPS (default: 8); with --tolerance, the highest to try")
     add("--tolerance", type=float, metavar="LOSS", help="the limit on 1 - fidelity, such as 1e-6")
     add("--number-conserving", action="store_true", help="only rotate orbitals; keep the charges")
     add("--effort", type=float, default=1.0, help="scales the work of the search (default: 1)")
     add("--seed", type=_integer("seed", low=0), default=0, help="default: 0")
     _add_memory_limit(add)
-    add("--save", type=checked_path, metavar="FILE", help="keep the GAMPS, for replica-tn twirl")
+    _add_output(add, "--save", "keep the GAMPS, for replica-tn twirl")
     sub.set_defaults(reference=None)
 
     add, _ = command("show", "show a result that --save or rt.save has written")
@@ -117,12 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     for flag, name in (("--qubits", "n_qubits"), ("--bond-dim", "bond_dim")):
         add(flag, type=_typed(parse_integers, name), nargs="+", required=True, help=lists)
     add("--parity", action="store_true", help="states of definite fermionic parity")
-    add(
-        "--out",
-        type=checked_path,
-        metavar="FILE",
-        help="a .csv or .json file; a scan resumes from it",
-    )
+    _add_output(add, "--out", "a .csv or .json file; a scan resumes from it")
     _add_copies(add)
     _add_scheduler(add, "points")
 
@@ -185,14 +167,9 @@ def _electrons(text: str) -> int | tuple[int, ...]:
 
 
 def _add_ensemble(add: Any, required: bool) -> None:
-    add("--qubits", type=_integer("n_qubits"), required=required, metavar="N", help="the size")
-    add(
-        "--bond-dim",
-        type=_integer("bond_dim"),
-        required=required,
-        metavar="CHI",
-        help="any integer",
-    )
+    size = partial(add, required=required)
+    size("--qubits", type=_integer("n_qubits"), metavar="N", help="the size")
+    size("--bond-dim", type=_integer("bond_dim"), metavar="CHI", help="any integer")
     add("--parity", action="store_true", help="states of definite fermionic parity")
 
 
@@ -210,11 +187,19 @@ def _add_twirl_options(add: Any) -> None:
     add("--gate", help="dope with this gate: a name such as CZ, or a .npy file of a unitary matrix")
     add("--times", type=_integer("times", low=0), help="the rounds of --gate (default: 1)")
     add("--plan", action="store_true", help="print the cost and stop")
-    add("--save", type=checked_path, metavar="FILE", help="keep the result, for replica-tn show")
+    _add_output(add, "--save", "keep the result, for replica-tn show")
 
 
 def _add_reference(add: Any) -> None:
     add("--reference", choices=["haar", "parity"], help="the Haar ensemble to compare with")
+
+
+def _add_output(add: Any, flag: str, summary: str, default: str | None = None) -> None:
+    add(flag, type=checked_path, default=default, metavar="FILE", help=summary)
+
+
+def _add_max_bond(add: Any, summary: str) -> None:
+    add("--max-bond", type=_integer("max_bond"), metavar="CHI", help=summary)
 
 
 def _add_memory_limit(add: Any) -> None:

@@ -49,7 +49,7 @@ def scrambled(weights: Sequence[arb], parity: bool) -> list[arb]:
 
 
 def gaussian_weights(spectrum: Array, max_degree: int, input_error: float = 0.0) -> FloatWeights:
-    """Those of the Gaussian state with the covariance spectrum ν: w_2l = e_l(ν_1², ν_2², …)."""
+    """The weights of the Gaussian state of covariance spectrum ν: w_2l = e_l(ν_1², ν_2², …)."""
     error = max(_SPECTRUM_ERROR * math.sqrt(len(spectrum)), input_error)
 
     def weights(values: Array) -> list[arb]:

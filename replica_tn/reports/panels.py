@@ -67,6 +67,13 @@ def sector_panel(curves: Sequence[Curve]) -> Panel:
     return Panel([*map(visible, curves)], settings, is_joined=False)
 
 
+def weight_panel(label: str, own: Array, gaussian: Array) -> Panel:
+    """log2 of a state's weights, beside those of a Gaussian state."""
+    n = range(len(own))
+    curves = [Curve("state", label, n, own), Curve("gaussian", "Gaussian", n, gaussian)]
+    return Panel(curves, labels("degree $n$", r"$\log_2 w_n$", "Majorana weights"), is_joined=False)
+
+
 def error_panel(page: Curve, errors: Array, tolerance: float) -> Panel:
     """The Page curve's errors on a scale of their own, since they are usually thinner than it."""
     limit = Curve("gaussian", "tolerance", page.x, [tolerance] * len(errors))

@@ -21,13 +21,13 @@ class Doping(NamedTuple, Generic[Undoped]):
     rounds: tuple[tuple[Gate, int], ...] = ()
 
     def then(self, gate: Gate, times: int) -> Doping[Undoped]:
-        """With more rounds."""
+        """This doping, followed by more rounds."""
         if self.rounds and self.rounds[-1][0] == gate:
             return self._replace(rounds=(*self.rounds[:-1], (gate, self.rounds[-1][1] + times)))
         return self._replace(rounds=(*self.rounds, (gate, times)))
 
     def values(self) -> list[dict[str, Any]]:
-        """For JSON."""
+        """The gates as the JSON lists them."""
         return [
             {
                 "gate": gate.name,
@@ -40,7 +40,7 @@ class Doping(NamedTuple, Generic[Undoped]):
         ]
 
     def lines(self) -> list[str]:
-        """For the title of a table."""
+        """The gates as the title of a table lists them."""
         return [
             f"Doped: {format_integer(times)} x {_in_words(gate)}" for gate, times in self.rounds
         ]

@@ -31,7 +31,6 @@ class MonteCarlo(Reported):
     """The values of a function on independent states, one row per sample."""
 
     values: NDArray[Any] = field(repr=False)
-    _is_quick = True
 
     @property
     def mean(self) -> Any:

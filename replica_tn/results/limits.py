@@ -115,10 +115,7 @@ class ThermodynamicLimit(Reported):
             own, *others = _densities(self, with_entropy=not self._decay)
             keys = ("ipr_deviation", "frame_potential_deviation", "trace_distance")
             more = [Quantity(key, QUANTITIES[key], getattr(self, key), style=_CELL) for key in keys]
-            return [
-                own._replace(title="random GAMPS", quantities=[*own.quantities, *more]),
-                *others,
-            ]
+            return [Column("random GAMPS", [*own.quantities, *more]), *others]
 
         facts = {"bond_dim": self.bond_dim, "parity": self.parity, "version": __version__}
         return Comparison(

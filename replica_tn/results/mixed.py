@@ -87,13 +87,11 @@ class MixedTwirl(Twirl):
         logarithm = self.log2_expect(whole) if state.is_whole else None
         purity = 2**logarithm if logarithm is not None and logarithm > -1022 else None
         is_known = state.is_whole and self._knows_errors
-        logs = [
-            None if w == -math.inf else w
-            for w in state.log2_clear_weights(self.max_degree).tolist()
-        ]
+        clear = state.log2_clear_weights(self.max_degree).tolist()
+        logs = [None if w == -math.inf else w for w in clear]
         rows = [
             Quantity("purity", "", purity),
-            Quantity("", "purity", purity, style=_purity_cell),
+            Quantity("", "purity", purity, style=_with_error),
             Quantity(
                 "log2_purity",
                 "log2 purity",
@@ -124,25 +122,19 @@ def _weight(degree: int, state: TwoCopies) -> arb:
     return state.up_to(degree)[degree]
 
 
-def _purity_cell(purity: Quantity) -> str:
-    return (
-        _with_error(purity.value, purity.error())
-        if purity.value and purity.error
-        else plain(purity)
-    )
-
-
 def _weight_cell(weight: Quantity) -> str:
     """The cell of a weight, whose value is its log2."""
     if (logarithm := weight.value) is None:
         return "0"
     if weight.error:
-        return _with_error(2**logarithm, weight.error())
+        return _with_error(weight._replace(value=2**logarithm))
     return f"{2**logarithm:.12g}" if abs(logarithm) < 1000 else f"2^{logarithm:.6f}"
 
 
-def _with_error(value: float, error: float | None) -> str:
-    """A positive number of any size, down to its error's second digit."""
-    error = error or 0.0
+def _with_error(quantity: Quantity) -> str:
+    """The cell of a positive number of any size, down to its error's second digit."""
+    value, error = quantity.value, quantity.error and quantity.error()
+    if not value or error is None:
+        return plain(quantity)
     digits = 2 + math.log10(value) // 1 - math.log10(error) // 1 if 0 < error < value else 2
     return f"{value:.{min(int(digits), 12) if error else 12}g} ± {error:.1e}"

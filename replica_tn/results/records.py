@@ -91,7 +91,7 @@ def _arguments(record: Record, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _pack_twirl(twirl: Twirl) -> Record:
-    """A reader of an older version would drop the errors, the gates, or take the state for pure."""
+    """The record of a twirl, in the oldest format that can hold its errors, gates and purity."""
     if doping := twirl._doping:
         values, arrays, _ = _pack_twirl(doping.undoped)
         rounds = [{"gate": _gate_text(gate), "times": times} for gate, times in doping.rounds]
@@ -174,7 +174,7 @@ def _ladder(tolerance: float, rungs: Sequence[Sequence[Any]], end: str) -> Ladde
 
 
 def _ball_text(ball: arb) -> str:
-    """Its middle and its radius, exactly: each a mantissa and a power of two, in hexadecimal."""
+    """A ball's middle and radius, exactly: each a mantissa and a power of two, in hexadecimal."""
     return " ".join(f"{int(n):x}" for part in (ball.mid(), ball.rad()) for n in part.man_exp())
 
 

@@ -94,10 +94,9 @@ class ThreeCopyTwirl(Twirled):
 
     def _deviation_quantity(self, key: str, operator: BoundaryOperator, reference: str) -> Quantity:
         """Round-off can be most of it, so that is always shown."""
+        found = standard(key, self.deviation(operator, reference))
         error = partial(self.deviation_error, operator, reference)
-        return standard(key, self.deviation(operator, reference))._replace(
-            error=error, style=with_round_off
-        )
+        return found._replace(error=error, style=with_round_off)
 
     def _haar_quantities(self, reference: str) -> list[Quantity]:
         return third_order_haar_quantities(self.n_qubits, reference)

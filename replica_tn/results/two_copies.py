@@ -21,7 +21,13 @@ from replica_tn.errors import AccuracyWarning, TooLargeError, format_integer, wa
 from replica_tn.numerics.balls import to_float
 from replica_tn.operators.purity import Purity
 from replica_tn.operators.quantifiers import FAF
-from replica_tn.reports.panels import Curve, Panel, error_panel, labels, page_panel, sector_panel
+from replica_tn.reports.panels import (
+    Panel,
+    error_panel,
+    page_panel,
+    sector_panel,
+    weight_panel,
+)
 from replica_tn.reports.report import Comparison, Quantity
 from replica_tn.results.average import in_order, small_difference
 from replica_tn.results.doping import Doping, checked_times, fitting_gate
@@ -33,7 +39,7 @@ MAX_EXACT_QUBITS = 1000
 
 _SECTOR_ERROR = 1e-8  # the most that the bound on their round-off may be without a warning
 QUICK_QUBITS = 200  # up to here a table takes a fraction of a second
-_MOST_BLOCKS = 41  # that are drawn after max_degree, where each is a sum of its own
+_MOST_BLOCKS = 40  # that are drawn after max_degree, where each is a sum of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,30 +243,16 @@ class Twirl(Twirled):
             page = self._curves(range(n + 1), TwoCopies.entropies, reference)
             more = [sector_panel(self._curves(range(2 * n + 1), TwoCopies.sectors, reference))]
         else:
-            sizes = (
-                np.unique(np.linspace(0, self.max_degree // 2, _MOST_BLOCKS).round())
-                .astype(int)
-                .tolist()
-            )
+            top = self.max_degree // 2
+            sizes = [*range(0, top, 1 + top // _MOST_BLOCKS), top]
             haar = reference if state.is_pure else None  # a mixed one needs all weights
             page, more = self._curves(sizes, lambda s: s.entropies_at(sizes), haar), []
         if not (state.is_whole and state.is_pure):
-            more.append(self._weight_panel())
+            pair = (s.log2_clear_weights(self.max_degree) for s in (state, self._gaussian_state()))
+            more.append(weight_panel(self._origin.label, *pair))
         if self.ladder and (errors := page[0].errors) is not None:
             more.append(error_panel(page[0], errors, self.ladder.tolerance))
         return [page_panel(page, 2), *more]
-
-    def _weight_panel(self) -> Panel:
-        own, gaussian = (
-            s.log2_clear_weights(self.max_degree) for s in (self._state, self._gaussian_state())
-        )
-        degrees = range(self.max_degree + 1)
-        curves = [
-            Curve("state", self._origin.label, degrees, own),
-            Curve("gaussian", "Gaussian", degrees, gaussian),
-        ]
-        settings = labels("degree $n$", r"$\log_2 w_n$", "Majorana weights")
-        return Panel(curves, settings, is_joined=False)
 
 
 def reference_quantities(weights: Weights, reference: str, max_degree: int) -> list[Quantity]:

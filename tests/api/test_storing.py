@@ -9,7 +9,9 @@ import pytest
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.engines.sweep.infinite import TiltedCell
 from replica_tn.engines.transfer.two_copies import TransferWeights
+from replica_tn.reports.report import Comparison
 from tests import dense
 from tests.helpers import DATA, decaying_arrays, random_arrays
 from tests.mixed_states import purified, purifying_arrays
@@ -31,6 +33,18 @@ RESULTS = {
     "three_copies_of_an_ensemble": lambda: rt.twirl(rt.RandomMPS(5, 4, parity=True), copies=3),
     "sampled": lambda: rt.sample_twirl(random_arrays(4, 4, parity=True), 100, 1),
     "gamps": lambda: rt.GAMPS.random(rt.RandomMPS(4, 2), 0),
+}
+CELL = random_arrays(4, 2)[1:3]
+OTHERS = {
+    "infinite": lambda: rt.thermodynamic_limit(CELL, layout="lpr"),
+    "limit": lambda: rt.thermodynamic_limit(2**70, parity=True),
+    "doped_limit": lambda: rt.thermodynamic_limit(3).doped("CZ", 0.1),
+    "moment": lambda: rt.moment(ARRAYS),
+    "moment_of_an_ensemble": lambda: rt.moment(rt.RandomMPS(4, 2, parity=True), 3),
+    "monte_carlo": lambda: rt.MonteCarlo(np.cos(np.arange(60.0)).reshape(30, 2)),
+    "orders": lambda: rt.OrderComparison(
+        "a state", None, (rt.Order("a", 0.5, 10, 20, 1, 0.1, 0.0), rt.Order("b", 1.0, 2**70))
+    ),
 }
 VERSIONS = {"tolerance": 2, "mixed": 3, "doped": 3}
 
@@ -124,6 +138,42 @@ def test_format_version_3_stays_readable():
     np.testing.assert_allclose(gaussian.weights, RESULTS["mixed"]().gaussian.weights, rtol=1e-11)
 
 
+@pytest.mark.parametrize("name", OTHERS)
+def test_the_other_results_are_kept_and_shown(name, tmp_path, capsys):
+    rt.save(fresh := OTHERS[name](), tmp_path / "kept")
+    for path in (tmp_path / "kept", DATA / f"result_v4_{name}.npz"):
+        stored = rt.load(path)
+        assert (type(stored), repr(stored)) == (type(fresh), repr(fresh))
+        values = fresh.as_dict() | {"version": rt.__version__}
+        assert main(["show", str(path), "--json"]) == 0
+        assert json.loads(capsys.readouterr().out) == close_to(values)
+    status = main(["show", str(path), "--plot", str(tmp_path / "kept.svg")])
+    assert status == (2 if name == "doped_limit" else 0)  # which has no Page curve
+    assert capsys.readouterr().out.startswith(stored.summary())
+
+
+def test_an_infinite_twirl_is_not_computed_again(tmp_path, monkeypatch, capsys):
+    np.savez(cell := str(tmp_path / "cell.npz"), *CELL)
+    kept = str(tmp_path / "kept")
+    assert main(["twirl", cell, "--infinite", "--layout", "lpr", "--save", kept, "--json"]) == 0
+    monkeypatch.setattr(TiltedCell, "growth", pytest.fail)
+    monkeypatch.setattr("replica_tn.results.limits.second_weight_density", pytest.fail)
+    assert rt.load(kept).as_dict() == json.loads(capsys.readouterr().out)
+
+
+def test_an_infinite_twirl_keeps_the_cell_as_it_was(tmp_path):
+    cell = [tensor.copy() for tensor in CELL]
+    limit = rt.thermodynamic_limit(cell, layout="lpr")
+    cell[0][0] = 1
+    rt.save(limit, tmp_path / "kept")
+    assert rt.load(tmp_path / "kept").as_dict() == limit.as_dict()
+
+
+def test_the_moment_of_a_mixed_state_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="keep the state's own file"):
+        rt.save(rt.moment(purified(purifying_arrays(3, 2))), tmp_path / "kept")
+
+
 def test_a_twirl_can_go_to_another_process():
     values = (result := RESULTS["tolerance"]()).as_dict()
     assert pickle.loads(pickle.dumps(result)).as_dict() == values
@@ -139,7 +189,7 @@ def rewritten(path, **changes):
 @pytest.mark.parametrize(
     ("name", "changes", "message"),
     [
-        ("state", {"replica_tn_result": 4}, "format version 4.*upgrade"),
+        ("state", {"replica_tn_result": 5}, "format version 5.*upgrade"),
         ("state", {"header": b'{"kind": "eval"}'}, "kind of result"),
         ("state", {"header": b"{"}, "damaged"),
         ("state", {"header": np.array([{}], object)}, "pickle"),
@@ -149,12 +199,15 @@ def rewritten(path, **changes):
         ("tolerance", {"alternative0_mantissa": None}, "damaged"),
         ("mixed", {"gaussian_mantissa": None}, "damaged"),
         ("sampled", {"counts": np.ones(9, int)}, "do not add up"),
+        ("infinite", {"A0": np.full((2, 2, 2), np.nan)}, "should be finite"),
+        ("moment", {"A3": None}, "damaged"),
+        ("monte_carlo", {"values": np.ones(1)}, "two samples or more"),
         ("gamps", {"rotation": np.ones((8, 8))}, "orthogonal"),
         ("gamps", {"A0": np.ones((1, 2, 2))}, "no isometry"),
     ],
 )
 def test_a_changed_file_is_refused(name, changes, message, tmp_path):
-    rt.save(RESULTS[name](), path := tmp_path / "result")
+    rt.save((RESULTS | OTHERS)[name](), path := tmp_path / "result")
     rewritten(path, **changes)
     with pytest.raises(ValueError, match=message):
         rt.load(path)
@@ -212,6 +265,6 @@ def test_the_work_is_saved_even_if_its_table_fails(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     rt.save_mps(ARRAYS, tmp_path / "state")
-    monkeypatch.setattr(rt.Twirl, "summary", interrupt)
+    monkeypatch.setattr(Comparison, "summary", interrupt)
     assert main(["twirl", str(tmp_path / "state"), "--save", str(tmp_path / "kept")]) == 130
     assert rt.load(tmp_path / "kept").weights.tolist() == rt.twirl(ARRAYS).weights.tolist()

@@ -115,7 +115,7 @@ def test_every_command_draws_and_prints_json(command, run, tmp_path):
         ("twirl state.npz --memory-limit 1kB", "--faf-only"),
         ("twirl state.npz --plot no/picture.png", "does not exist"),
         ("twirl state.npz --plot state.npz", "must end in"),
-        ("twirl state.npz --plot a.png --max-degree 0", "cannot be combined"),
+        ("twirl state.npz --plot a.png --faf-only", "cannot be combined"),
         ("twirl state.npz --shots 10 --max-bond 2", "cannot be combined"),
         ("twirl state.npz --save ./state.npz", "would overwrite FILE"),
         ("twirl state.npz --save a.png --plot a.png", "would overwrite --save"),

@@ -22,7 +22,7 @@ _MOST_WORK = 10**11  # entries times rounds: about a day
 
 
 class Walk:
-    """It keeps some vectors on its way, so that a curve costs little more than its last point."""
+    """A vector under rounds of a gate. It keeps stops, so a curve costs about its last point."""
 
     def __init__(self, start: Sequence[Any], rows: Rows) -> None:
         self.size, self._rows = len(start), rows

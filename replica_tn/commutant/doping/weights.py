@@ -57,7 +57,7 @@ class Doper:
 
 @final
 class DopedWeights(Weights):
-    """Certified if those before the gates are: the Markov matrix has no negative entry."""
+    """Weights after gates. They stay certified, since the Markov matrix has no negative entry."""
 
     alternatives: tuple[tuple[float, DopedWeights], ...]
 

@@ -72,7 +72,7 @@ class PlainCopies(Averaged):
 
 
 class _MPSCopies(PlainCopies):
-    """Two shortcuts that cost χ³, not χ^(2k+1)."""
+    """Copies of an MPS, with two shortcuts that cost χ³, not χ^(2k+1)."""
 
     source: MPSSource
 
@@ -90,7 +90,7 @@ class _MPSCopies(PlainCopies):
 
 
 class _EnsembleCopies(PlainCopies):
-    """Certified, by the transfer matrices between labels."""
+    """The ensemble's moment, certified, by the transfer matrices between labels."""
 
     source: EnsembleSource
 

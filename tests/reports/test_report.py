@@ -11,9 +11,13 @@ from matplotlib.figure import Figure
 
 import replica_tn as rt
 from replica_tn.cli.main import main
+from replica_tn.engines.averages.three_copies import ThreeCopies
 from replica_tn.engines.transfer.two_copies import TransferWeights
+from replica_tn.reports.panels import Curve, Panel
+from replica_tn.reports.report import Column, Comparison, Quantity, Reported, down_to_error
 from tests import dense
 from tests.helpers import random_arrays
+from tests.mixed_states import purified, purifying_arrays
 
 ARRAYS = random_arrays(4, 3)
 CASES = {
@@ -41,9 +45,6 @@ def test_the_command_line_shows_what_the_result_does(
         assert capsys.readouterr().out == f"{result.summary(reference)}\n"
     assert main(["show", "kept", "--reference", "haar", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == result.as_dict("haar")
-    if "--max-degree" in command:
-        assert main(["show", "kept", "--plot", "kept.png"]) == 2
-        assert capsys.readouterr().out == ""
 
 
 def test_the_values_against_dense():
@@ -72,8 +73,71 @@ def test_the_pictures_hold_the_results_own_numbers():
     figure = sampled.plot()
     assert figure.axes[0].lines[0].get_ydata().tolist() == [q for q in sampled.sectors if q]
     assert figure._repr_png_().startswith(b"\x89PNG")
-    with pytest.raises(ValueError, match="max_degree=2"):
-        rt.twirl(ARRAYS, max_degree=2).plot()
+
+
+def test_a_picture_goes_into_the_users_axes():
+    twirled, figure = rt.twirl(ARRAYS), Figure()
+    grid = figure.subfigures(1, 2)[0].subplots(2, 2)
+    assert twirled.plot(ax=grid[0, 0]) is twirled.plot("parity", ax=grid[1]) is figure
+    assert [axes.get_title()[:4] for axes in grid.flat] == ["Page", "", "Page", "Sect"]
+    assert grid[1, 0].lines[0].get_ydata().tolist() == twirled.page_curve().tolist()
+    assert grid[1, 0].lines[1].get_label() == "Haar, fixed parity"
+    with pytest.raises(ValueError, match="4 axes, but this picture fills only 2"):
+        twirled.plot(ax=grid)
+    for wrong in (figure, [], "axes"):
+        with pytest.raises(TypeError, match="ax must be matplotlib axes"):
+            twirled.plot(ax=wrong)
+    with pytest.raises(TypeError, match=r"plot\(ax="):
+        twirled.plot(grid[0, 1])
+
+
+@pytest.mark.parametrize("degree", [0, 5, 7])
+@pytest.mark.parametrize("source", [ARRAYS, purified(purifying_arrays(4, 2)), rt.RandomMPS(4, 2)])
+def test_a_picture_shows_what_max_degree_leaves(source, degree):
+    whole, (page, weights) = rt.twirl(source), rt.twirl(source, max_degree=degree).plot().axes
+    np.testing.assert_allclose(
+        page.lines[0].get_ydata(), whole.page_curve()[: degree // 2 + 1], atol=1e-13
+    )
+    np.testing.assert_allclose(
+        2 ** weights.lines[0].get_ydata().astype(float), whole.weights[: degree + 1]
+    )
+
+
+def test_a_new_result_only_lists_its_quantities():
+    class Size(Reported):
+        def _report(self, reference):
+            own = [Quantity("mean", "mean size", 2.5, lambda: 0.013, style=down_to_error)]
+            haar = Column("Haar", [Quantity("mean", "", 4.0, pytest.fail)], "haar")
+            panel = Panel([Curve("state", "size", [2, 3], [0.5, 0.5])], {"xlabel": "n"})
+            return Comparison(
+                corner="operator", columns=lambda: [Column("H", own), haar], panels=lambda: [panel]
+            )
+
+    assert Size().as_dict() == {"mean": 2.5, "mean_error": 0.013, "haar": {"mean": 4.0}}
+    assert Size().summary().splitlines()[-1].split()[2:] == [
+        "2.500",
+        "±",
+        "1.3e-02",
+        "4.000000000000",
+    ]
+    assert Size().plot().axes[0].get_xlabel() == "n"
+    with pytest.raises(ValueError, match="no choice of reference"):
+        Size().summary("parity")
+
+
+def test_the_reports_of_moments_limits_and_means():
+    vector, values = dense.unit(dense.vector(ARRAYS)), rt.moment(ARRAYS, 3).as_dict()
+    schmidt = np.linalg.svd(vector.reshape(4, 4), compute_uv=False)
+    assert values["half_chain_entropy"] == pytest.approx(-np.log2(np.sum(schmidt**6)) / 2)
+    assert values["log2_ipr"] == pytest.approx(np.log2(np.sum(abs(vector) ** 6)))
+    assert values["haar"]["log2_ipr"] == pytest.approx(np.log2(6 / (17 * 18)))
+    limit = rt.thermodynamic_limit(4, parity=True).as_dict()
+    assert limit["faf_deficit_density"] == pytest.approx(5 / 17)
+    assert limit["ipr_deviation"] == pytest.approx((12 / 17) ** -0.5 - 1)
+    assert rt.thermodynamic_limit(1).as_dict()["ipr_deviation"] is None  # JSON has no inf
+    assert "inf" in rt.thermodynamic_limit(1).summary()
+    means = rt.MonteCarlo(np.array([[1, 2j], [3, 4j]])).as_dict()
+    assert means == {"samples": 2, "mean": [2, 0], "error": [1, 1], "mean_imag": [0, 3]}
 
 
 def test_display_in_a_notebook():
@@ -89,7 +153,7 @@ def test_display_in_a_notebook():
 def test_display_starts_no_long_computation(monkeypatch):
     results = rt.twirl(rt.RandomMPS(20_000, 16)), rt.twirl(rt.RandomMPS(6, 2), copies=3)
     monkeypatch.setattr(TransferWeights, "up_to", pytest.fail)
-    monkeypatch.setattr(rt.ThreeCopyTwirl, "_traces", pytest.fail)
+    monkeypatch.setattr(ThreeCopies, "_traces", pytest.fail)
     for result in results:
         assert "summary()" in result._repr_html_()
         assert f"n_qubits={result.n_qubits}" in repr(result)
