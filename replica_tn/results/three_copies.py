@@ -90,13 +90,11 @@ class ThreeCopyTwirl(Twirled):
             lambda: float(self.page_curve_error()[half]),
         )
         distance = standard("trace_distance")._replace(bound=self.trace_distance_bound(reference))
-        return in_order([faf, entropy, *self._moments(reference), distance])
-
-    def _deviation_quantity(self, key: str, operator: BoundaryOperator, reference: str) -> Quantity:
-        """Round-off can be most of it, so that is always shown."""
-        found = standard(key, self.deviation(operator, reference))
-        error = partial(self.deviation_error, operator, reference)
-        return found._replace(error=error, style=with_round_off)
+        moments = [  # round-off can be most of a deviation, so the table shows it
+            q._replace(style=with_round_off) if q.key.endswith("deviation") else q
+            for q in self._moments(reference)
+        ]
+        return in_order([faf, entropy, *moments, distance])
 
     def _haar_quantities(self, reference: str) -> list[Quantity]:
         return third_order_haar_quantities(self.n_qubits, reference)

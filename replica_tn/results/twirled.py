@@ -113,10 +113,6 @@ class Twirled(Average):
             return found._replace(error=lambda: math.ulp(value) * bool(value))
         return found._replace(error=error) if self._knows_errors else found
 
-    def _deviation_quantity(self, key: str, operator: BoundaryOperator, reference: str) -> Quantity:
-        error = partial(self._deviation_error, operator, reference)
-        return self._quantity(key, partial(self.deviation, operator, reference), error)
-
     def _moments(self, reference: str) -> list[Quantity]:
         """The IPR and the frame potential, with their deviations."""
         found = []
@@ -124,7 +120,9 @@ class Twirled(Average):
             operator = kind(copies=self.copies)
             error = partial(self.log2_expect_error, operator)
             found.append(self._quantity(f"log2_{name}", partial(self.log2_expect, operator), error))
-            found.append(self._deviation_quantity(f"{name}_deviation", operator, reference))
+            deviation = partial(self.deviation, operator, reference)
+            error = partial(self._deviation_error, operator, reference)
+            found.append(self._quantity(f"{name}_deviation", deviation, error))
         return found
 
     def _report(self, reference: str | None) -> Comparison:

@@ -16,7 +16,7 @@ from replica_tn.engines.transfer.two_copies import TransferWeights
 from replica_tn.reports.panels import Curve, Panel
 from replica_tn.reports.report import Column, Comparison, Quantity, Reported, down_to_error
 from tests import dense
-from tests.helpers import random_arrays
+from tests.helpers import decaying_arrays, random_arrays
 from tests.mixed_states import purified, purifying_arrays
 
 ARRAYS = random_arrays(4, 3)
@@ -101,6 +101,20 @@ def test_a_picture_shows_what_max_degree_leaves(source, degree):
     np.testing.assert_allclose(
         2 ** weights.lines[0].get_ydata().astype(float), whole.weights[: degree + 1]
     )
+
+
+@pytest.mark.parametrize("copies", [2, 3])
+def test_round_off_is_not_shown_as_the_error_of_a_compression(copies):
+    twirled = rt.twirl(ARRAYS, max_bond=1, copies=copies)
+    assert {value for key, value in twirled.as_dict().items() if key.endswith("_error")} == {None}
+    assert "±" not in twirled.summary()
+
+
+def test_a_ladder_cut_by_max_degree_draws_its_errors():
+    twirled = rt.twirl(decaying_arrays(12, 12, 3), tolerance=1e-2, max_bond=11, max_degree=6)
+    errors = [twirled.log2_expect_error(rt.Purity(m)) for m in range(4)]
+    np.testing.assert_allclose(twirled.plot().axes[2].lines[0].get_ydata(), errors)
+    assert errors[3] > 1e-6
 
 
 def test_a_new_result_only_lists_its_quantities():
