@@ -11,7 +11,7 @@ from replica_tn.api.twirling import plan, twirl
 from replica_tn.engines.base import require
 from replica_tn.ensembles.random_mps import RandomMPS
 from replica_tn.results.twirled import standard_values
-from replica_tn.scans.columns import COLUMNS, FORMAT, Row, key
+from replica_tn.scans.columns import COLUMNS, FORMAT, OPTIONAL, Row, key
 from replica_tn.scans.store import add_rows, open_scan
 from replica_tn.support.atomic import checked_path
 from replica_tn.support.parallel import checked_executor, run_tasks
@@ -61,7 +61,8 @@ def scan(
 def compute_point(ensemble: RandomMPS, copies: int) -> Row:
     """One row of a scan."""
     twirled = twirl(ensemble, copies=copies, progress=False)
-    values = vars(ensemble) | standard_values(twirled, with_errors=copies == 3)
+    wanted = [name for name, filled_at in OPTIONAL.items() if filled_at == copies]
+    values = vars(ensemble) | standard_values(twirled, errors=wanted)
     values |= {"copies": int(copies), "version": __version__, "format": FORMAT}
     return {column: values.get(column) for column in COLUMNS}
 

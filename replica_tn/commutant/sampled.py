@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -36,13 +37,8 @@ class SampledWeights(Weights):
     def up_to(self, degree: int) -> list[arb]:
         if degree > MAX_SAMPLED_DEGREE:
             raise unresolved(self.asked)
-
-        def krawtchouk(n: int, p: int) -> int:
-            minus = 2 * self.n_qubits - p
-            return sum((-1) ** j * math.comb(p, n - j) * math.comb(minus, j) for j in range(n + 1))
-
-        shots, drawn = sum(self.counts.values()), self.counts.items()
-        totals = (sum(count * krawtchouk(n, p) for p, count in drawn) for n in range(degree + 1))
+        shots, drawn, top = sum(self.counts.values()), self.counts.items(), 2 * self.n_qubits
+        totals = (sum(c * _krawtchouk(n, p, top - p) for p, c in drawn) for n in range(degree + 1))
         return [arb(pairing_sign(n) * total) / shots for n, total in enumerate(totals)]
 
     def errors(self, f: Callable[[SampledWeights], Sequence[arb]]) -> Array:
@@ -68,6 +64,11 @@ class SampledWeights(Weights):
         squares = (np.arange(2 * self.n_qubits + 1) - self.n_qubits) ** 2 / self.n_qubits
         shares = np.exp(-squares / 2) * (self.allowed & (squares <= 25))
         return np.asarray(shares / shares.sum())
+
+
+@functools.lru_cache(maxsize=4096)
+def _krawtchouk(n: int, plus: int, minus: int) -> int:
+    return sum((-1) ** j * math.comb(plus, n - j) * math.comb(minus, j) for j in range(n + 1))
 
 
 def unresolved(asked: str) -> ValueError:

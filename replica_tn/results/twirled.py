@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 from typing import Any
 
@@ -181,6 +181,7 @@ class Twirled(Average):
         return [*curves, Curve("gaussian", "Gaussian", x, self._gaussian_state().floats(f))]
 
 
-def standard_values(twirled: Twirled, with_errors: bool) -> Json:
-    """The standard quantities alone, against the twirl's own reference."""
-    return as_json(twirled._quantities(twirled.reference), with_errors)
+def standard_values(twirled: Twirled, errors: Container[str]) -> Json:
+    """The standard quantities against the twirl's own reference, with the named ``errors``."""
+    found = twirled._quantities(twirled.reference)
+    return as_json(found) | as_json([q for q in found if f"{q.key}_error" in errors], True)
