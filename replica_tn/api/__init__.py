@@ -4,8 +4,8 @@ from replica_tn.api.correlators import covariance_matrix, covariance_spectrum, f
 from replica_tn.api.disentangling import disentangle
 from replica_tn.api.limits import thermodynamic_limit
 from replica_tn.api.loading import load_mixed_state
-from replica_tn.api.networks import counting_mpo, input_layer, pairing_mpo, replica_network
 from replica_tn.api.montecarlo import monte_carlo, self_averaging, stabilizer_deviation
+from replica_tn.api.networks import counting_mpo, input_layer, pairing_mpo, replica_network
 from replica_tn.api.orders import compare_orders
 from replica_tn.api.sampling import sample_twirl
 from replica_tn.api.scanning import scan

@@ -11,7 +11,7 @@ import quimb.tensor as qtn
 import replica_tn as rt
 from replica_tn.accuracy import ladder
 from replica_tn.cli.main import main
-from replica_tn.results.quantities import QUANTITIES
+from replica_tn.results.average import QUANTITIES
 from replica_tn.support import progress
 from tests import dense
 from tests.helpers import KINDS, assert_weights, decaying_arrays, random_arrays

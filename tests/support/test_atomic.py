@@ -23,7 +23,7 @@ from pathlib import Path
 from filelock import SoftFileLease
 import replica_tn as rt
 from replica_tn.support.atomic import atomic_write, check_writable
-from replica_tn.results.plots import check_picture_path
+from replica_tn.reports.figures import check_picture_path
 from replica_tn.api import scanning as grid
 
 def outcome(action, *arguments):
