@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from replica_tn.commutant.overlaps import Overlaps
 from replica_tn.commutant.triples import Simplex
 from replica_tn.engines.averages.three_copies import ThreeCopies
+from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.operators.base import BoundaryOperator
 from replica_tn.reports.report import Quantity, with_round_off
 from replica_tn.results.average import in_order, small_difference, standard
@@ -55,7 +56,10 @@ class ThreeCopyTwirl(Twirled):
         return result
 
     def deviation_error(self, operator: BoundaryOperator, reference: str | None = None) -> float:
-        """The estimated round-off error of `deviation`, which leaves out that of ``max_bond``."""
+        """The estimated round-off error of `deviation`. After ``max_bond`` it warns of the rest."""
+        if self.error_bound:
+            message = "this is only the round-off: what max_bond does to a deviation is not known"
+            warn(f"{message}. Compare several max_bond for an estimate.", AccuracyWarning)
         return self._deviation_error(operator, reference)
 
     def trace_distance_bound(self, reference: str | None = None) -> float:

@@ -227,6 +227,10 @@ def test_max_bond_alone_claims_no_error(copies):
     with pytest.raises(ValueError, match="not known"):
         tw.log2_expect_error(rt.IPR(copies=copies))
     assert [tw.as_dict()[f"{key}_error"] for key in QUANTITIES] == [None] * len(QUANTITIES)
+    with (pytest.raises if copies == 2 else pytest.warns)(
+        ValueError if copies == 2 else rt.AccuracyWarning, match="not known"
+    ):
+        tw.deviation_error(rt.IPR(copies=copies))
 
 
 @pytest.mark.parametrize(
