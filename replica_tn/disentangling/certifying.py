@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from replica_tn.disentangling.fitting import Fit, environments
-from replica_tn.disentangling.working import ROUND_OFF, Limit
-from replica_tn.gamps.matchgates import Gate, rotation_of
+from replica_tn.disentangling.fitting import Fit
+from replica_tn.gamps.matchgates import rotation_of
 from replica_tn.gamps.state import GAMPS, with_fidelity
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS
 from replica_tn.states.chain import Chain, to_vector
 from replica_tn.states.compression import truncate
+from replica_tn.states.gates import ROUND_OFF, Gate, Limit, least_fidelity
+from replica_tn.states.overlaps import fidelity_between
 
 DENSE_QUBITS = 20
 """Up to here, the fidelity is the overlap of two vectors."""
@@ -30,7 +31,7 @@ def certified(found: Fit, target: CanonicalMPS, max_bond: int) -> GAMPS:
         overlap, angle = _undone(found, target, max_bond)
     # The canonical form may have moved the state to impose a symmetry. The overlap is rounded.
     angle += 2 * SYMMETRY_TOLERANCE + math.acos(min(overlap, 1) * (1 - 1e-15 * n))
-    return with_fidelity(state, math.cos(angle) ** 2 if angle < math.pi / 2 else 0.0)
+    return with_fidelity(state, least_fidelity(angle))
 
 
 def _undone(found: Fit, target: CanonicalMPS, max_bond: int) -> tuple[float, float]:
@@ -44,7 +45,7 @@ def _undone(found: Fit, target: CanonicalMPS, max_bond: int) -> tuple[float, flo
     while True:
         limit = Limit(max_bond, max(share * loss, ROUND_OFF))
         whole = found.small.as_exact().evolved(inverse, limit)
-        overlap = abs(environments(target.tensors, whole.tensors)[-1].item())
+        overlap = math.sqrt(fidelity_between(target.tensors, whole.tensors))
         seen = max(1 - overlap**2, 1e-14)
         is_loose = whole.angle > 5 * _SLACK * math.sqrt(seen)
         if is_loose and seen < loss / 10:

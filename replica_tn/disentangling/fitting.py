@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.disentangling.working import Limit, WorkingMPS
-from replica_tn.numerics.paulis import PAULIS
+from replica_tn.disentangling.working import WorkingMPS
+from replica_tn.numerics.paulis import PAULIS, Z
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.gates import Limit
+from replica_tn.states.overlaps import dense_overlaps, transfer
 
 _SWEEPS = 3
 _ENDS = PAULIS[1:3]  # γ_a γ_b is X Z or Y Z on its first site, then Z…Z, then X or Y
-_STARTS = _ENDS @ PAULIS[3]
+_STARTS = _ENDS @ Z
 
 
 class Fit(NamedTuple):
@@ -49,52 +51,36 @@ def refit(state: WorkingMPS, near: Fit) -> Fit:
 
 def _improved(state: WorkingMPS, small: WorkingMPS) -> Fit:
     kets, bras, n = state.tensors, small.tensors, len(state)
-    lefts, rights = environments(kets, bras), environments(_mirrored(kets), _mirrored(bras))[::-1]
+    lefts, rights = _both_sides(kets, bras)
     for _ in range(_SWEEPS):
         step = 1 if small.centre == 0 else -1
         for site in range(n)[::step]:
-            bras[site] = _from_left(lefts[site], kets[site]) @ rights[site + 1]
+            half = lefts[site].T @ kets[site].reshape(len(kets[site]), -1)
+            bras[site] = half.reshape(len(half), 2, -1) @ rights[site + 1]
             if step > 0 and site < n - 1:
                 small.shift(step, Limit())
-                lefts[site + 1] = _crossed(lefts[site], kets[site], bras[site])
+                lefts[site + 1] = transfer(lefts[site], kets[site], bras[site])
             elif step < 0 and site > 0:
                 small.shift(step, Limit())
-                rights[site] = _crossed(rights[site + 1], kets[site].T, bras[site].T)
+                rights[site] = transfer(rights[site + 1], kets[site].T, bras[site].T)
     overlap = float(np.linalg.norm(bras[small.centre]))
     bras[small.centre] = bras[small.centre] / overlap
     return Fit(state, small, overlap)
 
 
-def environments(kets: Sequence[Array], bras: Sequence[Array]) -> list[Array]:
-    """The overlap of all sites left of each bond, as [ket, bra]."""
-    result = [np.ones((1, 1))]
-    for ket, bra in zip(kets, bras, strict=True):
-        result.append(_crossed(result[-1], ket, bra))
-    return result
+def _both_sides(kets: Sequence[Array], bras: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+    """The overlaps of all sites left of each bond, and of all right of it."""
+    rights = dense_overlaps([t.T for t in reversed(kets)], [t.T for t in reversed(bras)])
+    return [*dense_overlaps(kets, bras)], [*rights][::-1]
 
 
 def transitions(kets: Sequence[Array], bras: Sequence[Array]) -> Array:
     """⟨bra| γ_a γ_b |ket⟩ / ⟨bra|ket⟩ for Majoranas of two sites, antisymmetric, at N² χ³."""
-    lefts, rights = environments(kets, bras), environments(_mirrored(kets), _mirrored(bras))[::-1]
+    lefts, rights = _both_sides(kets, bras)
     upper, strings = np.zeros((2 * len(kets),) * 2, complex), np.zeros((0, 1, 1), complex)
     for site, (ket, bra) in enumerate(zip(kets, bras, strict=True)):
-        ends = np.array([_crossed(rights[site + 1], (end @ ket).T, bra.T) for end in _ENDS])
+        ends = np.array([transfer(rights[site + 1], (end @ ket).T, bra.T) for end in _ENDS])
         upper[: 2 * site, 2 * site : 2 * site + 2] = np.tensordot(strings, ends, ((1, 2), (1, 2)))
-        starts = [_crossed(lefts[site], start @ ket, bra) for start in _STARTS]
-        strings = np.concatenate([_crossed(strings, PAULIS[3] @ ket, bra), starts])
+        starts = [transfer(lefts[site], start @ ket, bra) for start in _STARTS]
+        strings = np.concatenate([transfer(strings, Z @ ket, bra), starts])
     return np.asarray((upper - upper.T) / lefts[-1].item())
-
-
-def _mirrored(tensors: Sequence[Array]) -> list[Array]:
-    return [tensor.T for tensor in reversed(tensors)]
-
-
-def _from_left(environment: Array, ket: Array) -> Array:
-    return np.asarray((environment.T @ ket.reshape(len(ket), -1)).reshape(-1, 2, ket.shape[2]))
-
-
-def _crossed(environment: Array, ket: Array, bra: Array) -> Array:
-    """[..., ket, bra], one site further to the right."""
-    half = environment @ bra.conj().reshape(len(bra), -1)
-    half = half.reshape(*half.shape[:-2], 2 * len(ket), bra.shape[2])
-    return np.asarray(ket.reshape(2 * len(ket), -1).T @ half)

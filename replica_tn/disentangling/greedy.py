@@ -11,9 +11,11 @@ import itertools
 import numpy as np
 import scipy.optimize
 
-from replica_tn.disentangling.working import Limit, WorkingMPS, block_svd, blocks
-from replica_tn.gamps.matchgates import FERMIONIC_SWAP, Gate
+from replica_tn.disentangling.working import WorkingMPS
+from replica_tn.gamps.matchgates import FERMIONIC_SWAP
+from replica_tn.numerics.factoring import Factors
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.gates import Gate, Limit
 
 _HOPPING, _PAIRING = (1, 2), (0, 3)
 _LEAST_GAIN = 1e-4  # of the sum's excess over 1, for a gate to be worth its place in the circuit
@@ -31,46 +33,51 @@ def greedy_sweep(state: WorkingMPS, limit: Limit) -> WorkingMPS:
 
 
 def _best_gate(state: WorkingMPS, site: int) -> Array | None:
-    pair = state.pair(site)
-    parts = blocks(state.row_labels(site), state.column_labels(site + 1))
+    pair, sectors = state.pair(site), state.sectors(site + 1)
 
-    def decomposed(matrix: Array) -> tuple[Array, ...]:
-        return block_svd((matrix @ pair).reshape(2 * len(pair), -1), parts, state.meter)
+    def decomposed(matrix: Array) -> dict[int, Factors]:
+        return state.meter.block_svd((matrix @ pair).reshape(2 * len(pair), -1), sectors)
 
-    before = decomposed(np.eye(4))[1].sum()
+    before = _total(decomposed(np.eye(4)))
     enough = before - _LEAST_GAIN * (before - 1) - 1e-12
     if enough < 1:
         return None
     if state.charges[site] != state.charges[site + 1]:
         swapped = state.copy()
         swapped.charges[site : site + 2] = state.charges[site + 1], state.charges[site]
-        parts = blocks(swapped.row_labels(site), swapped.column_labels(site + 1))
-        return FERMIONIC_SWAP if decomposed(FERMIONIC_SWAP)[1].sum() < enough else None
+        sectors = swapped.sectors(site + 1)
+        return FERMIONIC_SWAP if _total(decomposed(FERMIONIC_SWAP)) < enough else None
 
     planes = [_HOPPING] if state.group.is_conserving else [_HOPPING, _PAIRING]
     dtype = float if state.group.is_real else complex
     # Swapping the two modes is another valley, and so is the ridge between the two.
     starts = [_gate(planes, np.array(z)) for z in itertools.product((0, 1, -1), repeat=len(planes))]
-    start = min([*starts, FERMIONIC_SWAP], key=lambda matrix: decomposed(matrix)[1].sum())
+    start = min([*starts, FERMIONIC_SWAP], key=lambda matrix: _total(decomposed(matrix)))
 
     def cost(parameters: Array) -> tuple[float, Array]:
         matrix = _gate(planes, z := parameters.view(dtype))
-        left, values, right, _ = decomposed(matrix @ start)
-        slope = (left @ right).reshape(pair.shape)  # of the sum, with respect to the pair
-        slope = np.tensordot(slope, pair.conj(), ((0, 2), (0, 2))) @ start.T
+        factors = decomposed(matrix @ start)
+        slope = np.zeros((2 * len(pair), 2 * pair.shape[2]), np.result_type(pair, z))  # of the sum
+        for label, (left, _, right) in factors.items():
+            slope[sectors[label][0][:, None], sectors[label][1]] = left @ right
+        slope = np.tensordot(slope.reshape(pair.shape), pair.conj(), ((0, 2), (0, 2))) @ start.T
         gradient = np.empty_like(z)
         for k, (a, b) in enumerate(planes):
             own, norm = np.ix_((a, b), (a, b)), np.hypot(1, abs(z[k]))
             gradient[k] = (slope[b, a] - slope[a, b].conj()) / norm
             gradient[k] -= np.vdot(slope[own], matrix[own]).real * z[k] / norm**2
         state.meter.work += 100
-        return (values.sum() - 1) / (before - 1), gradient.view(float) / (before - 1)
+        return (_total(factors) - 1) / (before - 1), gradient.view(float) / (before - 1)
 
     zero = np.zeros(len(planes), dtype).view(float)
     options = {"maxfun": _MOST_EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 1e-3}
     found = scipy.optimize.minimize(cost, zero, jac=True, method="L-BFGS-B", options=options)
     is_better = 1 + found.fun * (before - 1) < enough
     return _gate(planes, found.x.view(dtype)) @ start if is_better else None
+
+
+def _total(factors: dict[int, Factors]) -> float:
+    return float(np.concatenate([block.values for block in factors.values()]).sum())
 
 
 def _gate(planes: list[tuple[int, int]], z: Array) -> Array:

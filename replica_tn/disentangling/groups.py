@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from replica_tn.gamps.matchgates import triangulating
 from replica_tn.numerics.scaled import Array
 
 
@@ -63,10 +64,7 @@ class Group(NamedTuple):
             for k in (0, 1):
                 rotation[k::2, k::2] = _givens(*block[k::2, k])
             return rotation
-        factor, triangle = np.linalg.qr(block, mode="complete")
-        factor[:, :2] *= np.where(np.diagonal(triangle) < 0, -1, 1)
-        factor[:, 3] *= np.sign(np.linalg.det(factor))  # a reflection would not be local
-        return np.asarray(factor.T)
+        return triangulating(block).T
 
 
 def as_complex(matrix: Array) -> Array:

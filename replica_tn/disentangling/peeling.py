@@ -14,8 +14,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from replica_tn.disentangling.groups import Group
-from replica_tn.gamps.matchgates import Gate, as_gates
+from replica_tn.gamps.matchgates import as_gates
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.gates import Gate
 
 _PURE = 2e-14  # a smaller 1 − ν is round-off
 _NOISY = 1e-9  # a smaller one may come from the user's own truncation, and may be doubled

@@ -14,10 +14,11 @@ import scipy.linalg
 
 from replica_tn.disentangling.fitting import Fit, fit, refit, transitions
 from replica_tn.disentangling.groups import Group, as_complex, as_real
-from replica_tn.disentangling.working import Limit, WorkingMPS
-from replica_tn.gamps.matchgates import FERMIONIC_SWAP, Gate, as_gates
+from replica_tn.disentangling.working import WorkingMPS
+from replica_tn.gamps.matchgates import FERMIONIC_SWAP, as_gates
 from replica_tn.numerics.scaled import Array
 from replica_tn.states.covariance import covariance
+from replica_tn.states.gates import Gate, Limit
 
 _MEMORY = 20  # steps that the curvature is learned from
 _LONGEST_STEP = 0.5  # in radians

@@ -18,11 +18,11 @@ from replica_tn.disentangling.fitting import Fit, fit
 from replica_tn.disentangling.greedy import greedy_sweep
 from replica_tn.disentangling.peeling import peel
 from replica_tn.disentangling.polishing import polish
-from replica_tn.disentangling.working import Limit, Meter, WorkingMPS
-from replica_tn.gamps.matchgates import Gate
+from replica_tn.disentangling.working import Meter, WorkingMPS
 from replica_tn.gamps.state import GAMPS
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.covariance import covariance, covariance_bytes
+from replica_tn.states.gates import Gate, Limit
 
 PERFECT = 1e-13
 """A smaller 1 − F is round-off."""

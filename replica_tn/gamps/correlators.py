@@ -12,13 +12,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from replica_tn.errors import TooLargeError, checked_int
-from replica_tn.numerics.paulis import PAULIS
+from replica_tn.numerics.paulis import PAULIS, Z
 from replica_tn.numerics.scaled import Array
 from replica_tn.support.memory import format_count, require_memory
 
 _MOST_FLOPS = 10**13  # of matrix products: some minutes
 _SLOW = 50  # an operation outside a matrix product takes so much longer
-_SIGNS = np.array([1.0, -1.0])[:, None]  # Z, on [physical, right]
+_SIGNS = Z.diagonal()[:, None]  # on [physical, right]
 
 
 def expect_majoranas(tensors: Sequence[Array], rotation: Array, indices: Iterable[int]) -> complex:

@@ -18,7 +18,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.results.estimate import Estimate
 from replica_tn.states.chain import to_vector
-from replica_tn.states.gauge.isometries import left_canonicalise
+from replica_tn.states.normalising import left_canonicalise
 from replica_tn.states.rotated import unrotated
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import run_in_order, threads_unless

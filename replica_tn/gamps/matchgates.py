@@ -7,29 +7,19 @@ Majoranas writes R as N(N − 1)/2 rotations of neighbouring qubits and one O(2)
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.numerics.paulis import PAULIS
+from replica_tn.numerics.paulis import IDENTITY, PAULIS, X, Z
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.gates import Gate
 from replica_tn.support.compiling import compiled
 
-_I, _X, _Y, _Z = PAULIS
-_MAJORANAS = {
-    2: np.array([_X, _Y]),
-    4: np.array([np.kron(_X, _I), np.kron(_Y, _I), np.kron(_Z, _X), np.kron(_Z, _Y)]),
-}
+_XY = PAULIS[1:3]
+_MAJORANAS = {2: _XY, 4: np.concatenate([np.kron(_XY, IDENTITY), np.kron(Z, _XY)])}
 FERMIONIC_SWAP = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, -1]])
 _NEGLIGIBLE = 1e-16
 _BATCH = 32  # gates that are found together, in a work space that stays in cache
-
-
-class Gate(NamedTuple):
-    """A unitary on the qubit ``site`` and, if it is 4 × 4, on the next."""
-
-    site: int
-    matrix: Array
 
 
 def compile_rotation(rotation: Array) -> list[Gate]:
@@ -42,19 +32,25 @@ def compile_rotation(rotation: Array) -> list[Gate]:
             excess = rows[:, :2] - corner if site == column else rows[2:, :2]
             if np.abs(excess).max() <= _NEGLIGIBLE:
                 continue
-            factor, triangle = np.linalg.qr(rows[:, :2], mode="complete")
-            factor[:, :2] *= np.where(np.diagonal(triangle) < 0, -1, 1)
-            factor[:, 3] *= np.sign(np.linalg.det(factor))  # a reflection would not be local
+            factor = triangulating(rows[:, :2])
             rows[...] = factor.T @ rows
             sites.append(site)
             factors.append(factor)
     gates = as_gates(sites, factors)
     last = rest[None, -2:, -2:]
     if np.linalg.det(last[0]) < 0:  # X on the last qubit flips the last Majorana and no other
-        gates.append(Gate(n_qubits - 1, _unitaries(last * [1, -1])[0] @ _X))
+        gates.append(Gate(n_qubits - 1, _unitaries(last * [1, -1])[0] @ X))
     elif np.abs(last - np.eye(2)).max() > _NEGLIGIBLE:
         gates.append(Gate(n_qubits - 1, _unitaries(last)[0]))
     return gates[::-1]
+
+
+def triangulating(block: Array) -> Array:
+    """The proper rotation Q of a 4 × 2 block Q R, where the triangle R has a positive diagonal."""
+    factor, triangle = np.linalg.qr(block, mode="complete")
+    factor[:, :2] *= np.where(np.diagonal(triangle) < 0, -1, 1)
+    factor[:, 3] *= np.sign(np.linalg.det(factor))  # a reflection would not be local
+    return np.asarray(factor)
 
 
 def as_gates(sites: Sequence[int], rotations: Sequence[Array]) -> list[Gate]:

@@ -8,7 +8,7 @@ from replica_tn.gamps.state import GAMPS, with_fidelity
 from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.plain.arrays import from_site_arrays
 from replica_tn.results.records import Codec, Record
-from replica_tn.states.gauge.isometries import transfer
+from replica_tn.states.overlaps import transfer
 
 
 def _pack(state: GAMPS) -> Record:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterable
 
@@ -13,22 +14,27 @@ from numpy.typing import ArrayLike, NDArray
 from replica_tn.ensembles.random_mps import RandomMPS, haar_isometry, sample_chain
 from replica_tn.errors import TruncationWarning, checked_int
 from replica_tn.gamps.correlators import expect_majoranas
-from replica_tn.gamps.evolve import ADVICE, evolve
-from replica_tn.gamps.matchgates import Gate, apply_in_place, compile_rotation
+from replica_tn.gamps.matchgates import apply_in_place, compile_rotation
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.objects import read_chain
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.chain import Chain, build_mps, from_vector, to_vector
 from replica_tn.states.compression import truncate
 from replica_tn.states.covariance import covariance
-from replica_tn.states.gauge.isometries import left_canonicalise
+from replica_tn.states.gates import CentredMPS, Gate, Limit, least_fidelity
+from replica_tn.states.normalising import left_canonicalise
 from replica_tn.states.rotated import RotatedState
 from replica_tn.support.caching import cached_property
-from replica_tn.support.memory import require_memory
+from replica_tn.support.memory import memory_budget, require_memory
 from replica_tn.support.seeds import SeedLike
+from replica_tn.support.threads import own_threads
 
 _TOLERANCE = 1e-10
 _DENSE_QUBITS = 16  # up to here, a truncated MPS is cut from the exact vector
+_ADVICE = (
+    "Use the GAMPS's to_mps(max_bond=64) in its place, which truncates it and gives the fidelity. "
+    "Its covariance_matrix() and expect_majoranas(indices) need no MPS."
+)
 
 
 class GAMPS(RotatedState):
@@ -135,21 +141,31 @@ class GAMPS(RotatedState):
         if max_bond is None:
             cut = self.n_qubits // 2 * 2
             mixed = np.count_nonzero(scipy.linalg.svdvals(self._rotation[:cut, cut:]) > 0.1)
-            require_memory(640 * 2 ** int(mixed), "this state as an MPS", ADVICE)
+            require_memory(640 * 2 ** int(mixed), "this state as an MPS", _ADVICE)
         else:
             max_bond = checked_int("max_bond", max_bond, 1)
         if self.n_qubits <= _DENSE_QUBITS:
-            tensors, fidelity = from_vector(self.to_dense()).tensors, 1.0
+            tensors, angle = from_vector(self.to_dense()).tensors, 0.0
         else:
-            mirrored, _ = left_canonicalise([tensor.T for tensor in reversed(self._tensors)])
-            tensors, fidelity = evolve([t.T for t in reversed(mirrored)], self._gates, max_bond)
+            tensors, angle = self._evolved(Limit(max_bond) if max_bond else Limit())
         if max_bond is not None and max(map(len, tensors)) > max_bond:  # bonds that no gate cut
             state, last = truncate(canonicalise(tensors), max_bond)
-            angle = np.arccos(np.sqrt([fidelity, last])).sum()
-            tensors, fidelity = list(state.tensors), float(np.cos(min(angle, np.pi / 2)) ** 2)
-        if fidelity < 1:
+            tensors, angle = list(state.tensors), angle + math.acos(math.sqrt(last))
+        if (fidelity := least_fidelity(angle)) < 1:
             warnings.warn(TruncationWarning(fidelity), stacklevel=2)
         return build_mps(tensors)
+
+    @own_threads()
+    def _evolved(self, limit: Limit) -> tuple[list[Array], float]:
+        """The tensors after the gates, and a bound on their angle to the exact state."""
+        mps, budget = CentredMPS(self._tensors, self.n_qubits - 1), memory_budget()
+        mps.move_to(0)  # which also sheds the bond states that the right end has no use for
+        for gate in self._gates:
+            if len(gate.matrix) == 4:
+                size = mps.gate_bytes(gate.site) + sum(tensor.nbytes for tensor in mps.tensors)
+                require_memory(size, "this state as an MPS", _ADVICE, budget)
+            mps.apply(gate, 1, limit)
+        return mps.tensors, mps.summed_angle
 
     @cached_property
     def _gates(self) -> list[Gate]:

@@ -10,7 +10,7 @@ PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1,
 REAL_PAULIS = (PAULIS * np.array([1, 1, 1j, 1])[:, None, None]).real
 """I, X, iY and Z."""
 
-IDENTITY, _, _, Z = REAL_PAULIS
+IDENTITY, X, _, Z = REAL_PAULIS
 
 LOWER = np.array([[0.0, 0.0], [1.0, 0.0]])
 """|1⟩⟨0| = (X − iY) / 2."""

@@ -17,11 +17,10 @@ from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.options import Reader
 from replica_tn.readers.plain.arrays import from_named_sites
-from replica_tn.readers.sites.charges import Block, dense_tensor
 from replica_tn.readers.sites.electrons import ELECTRON_STATES, electron_site
+from replica_tn.states.blocks import Block, block_places, dense_tensors
 from replica_tn.states.chain import Chain
-from replica_tn.states.gauge.isometries import left_isometries
-from replica_tn.states.symmetry.shown_charges import find_blocks
+from replica_tn.states.normalising import log10_norm
 from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 
@@ -65,10 +64,10 @@ def from_block2(mps: Any) -> Chain:
             "this block2 MPS has an open outer bond, as a spin multiplet has. Convert one "
             f"component with\n{_TO_SZ}"
         )
-    dtype = np.result_type(float, *{block.data.dtype for blocks in sites for block in blocks})
+    dtype = np.result_type(float, *{block.matrix.dtype for blocks in sites for block in blocks})
     size = 16 * dtype.itemsize * sum(dims[j] * dims[j + 1] for j in range(len(sites)))
     require_memory(size, "this block2 MPS", "Lower max_bond_dim with driver.compress_mps.")
-    tensors = [dense_tensor(blocks, bonds[j], 4, bonds[j + 1]) for j, blocks in enumerate(sites)]
+    tensors = dense_tensors(sites, block_places, local_dim=4)
     chain = from_named_sites(tensors, [electron_site(ELECTRON_STATES)] * len(sites))
     # A state that was made in Sz mode lists all charges at its end, and a converted one its own.
     if comes_from(mps, "pyblock2") or mps.info.left_dims_fci[len(sites)].n == 1:
@@ -76,15 +75,15 @@ def from_block2(mps: Any) -> Chain:
     return chain
 
 
-def _check_conversion(chain: Chain, last: Block) -> None:
+def _check_conversion(chain: Chain, last: Block[_Charge]) -> None:
     """A sound component of a multiplet of spin S has the squared norm 1 / (2S + 1)."""
-    log10_norm = left_isometries(find_blocks(chain.tensors)[0])[1]
-    is_odd = (sum(last.left[:1]) + last.state.bit_count()) % 2  # the number of electrons
+    exponent = log10_norm(chain.tensors)
+    is_odd = (sum(last.left[:1]) + last.s.bit_count()) % 2  # the number of electrons
     multiplicities = [1, *range(1 + is_odd, len(chain.tensors) // 2 + 2, 2)]
-    misses = np.abs(2 * log10_norm + np.log10(multiplicities))
-    if misses.min() > np.sqrt(np.finfo(last.data.dtype).eps):
+    misses = np.abs(2 * exponent + np.log10(multiplicities))
+    if misses.min() > np.sqrt(np.finfo(last.matrix.dtype).eps):
         warn(
-            f"this block2 MPS has the squared norm {100**log10_norm:.6g}, where a sound result of "
+            f"this block2 MPS has the squared norm {100**exponent:.6g}, where a sound result of "
             "mps_change_to_sz has 1 / (2S + 1). That function can give a wrong state unless "
             "the centre is one tensor at site 0, also for a singlet embedding after the run. "
             "If the norm has no other cause, such as a compression, convert the state with\n"
@@ -92,7 +91,7 @@ def _check_conversion(chain: Chain, last: Block) -> None:
         )
 
 
-def _driver_blocks(mps: Any) -> list[list[Block]]:
+def _driver_blocks(mps: Any) -> list[list[Block[_Charge]]]:
     """Through ``UnfusedMPS``, which takes the centre anywhere, and needs no ``adjust_mps``."""
     if comes_from(mps, "block2", "MultiMPS"):
         raise ValueError(
@@ -125,11 +124,11 @@ def _driver_blocks(mps: Any) -> list[list[Block]]:
     ]
 
 
-def _algebra_blocks(mps: Any) -> list[list[Block]]:
+def _algebra_blocks(mps: Any) -> list[list[Block[_Charge]]]:
     """The end tensors lack their outer legs."""
     if any(tensor is None for tensor in mps.tensors):
         raise ValueError("this MPS has one tensor for two sites: pass block2's own MPS instead")
-    sites: list[list[Block]] = [[] for _ in mps.tensors]
+    sites: list[list[Block[_Charge]]] = [[] for _ in mps.tensors]
     for site, tensor in enumerate(mps.tensors):
         for block in tensor.blocks:
             charges, data = list(map(_charge, block.q_labels)), np.asarray(block.reduced)
@@ -143,7 +142,7 @@ def _algebra_blocks(mps: Any) -> list[list[Block]]:
     return sites
 
 
-def _block(site: int, charges: Sequence[_Charge], data: Array) -> Block:
+def _block(site: int, charges: Sequence[_Charge], data: Array) -> Block[_Charge]:
     left, (n, twos, _), right = charges
     if (n, twos) not in _STATES or data.shape[1] != 1:
         raise ValueError(

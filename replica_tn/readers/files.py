@@ -9,14 +9,14 @@ from pathlib import Path
 
 import quimb.tensor as qtn
 
-from replica_tn.readers.ci_files import CI_FILE
+from replica_tn.readers.ci.files import CI_FILE
 from replica_tn.readers.containers.limits import MAX_BYTES, Allowance, first_bytes, naming
 from replica_tn.readers.hdf5_files import HDF5
 from replica_tn.readers.numpy.files import NPY, NPZ, write_npz
 from replica_tn.readers.objects import read_chain, with_finite_exponent, with_norm
 from replica_tn.readers.options import Options
 from replica_tn.states.chain import Cell, Chain, Mixed, build_mps
-from replica_tn.states.gauge.isometries import check_not_zero
+from replica_tn.states.normalising import check_not_zero
 from replica_tn.support.atomic import checked_path
 
 _READERS = (NPZ, NPY, HDF5)

@@ -21,7 +21,7 @@ from replica_tn.readers.seemps import SEEMPS, SEEMPS_MPO
 from replica_tn.readers.tenpy.objects import TENPY
 from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, build_mps
-from replica_tn.states.gauge.isometries import check_not_zero
+from replica_tn.states.normalising import check_not_zero
 from replica_tn.states.rotated import RotatedState, as_input
 from replica_tn.support.foreign import comes_from
 

@@ -6,25 +6,34 @@
 
 Each bond is close to its Schmidt basis. A real state gets real tensors and a state of definite
 parity or charges gets block tensors, in whatever gauge it came: all are read off the state itself.
+After `readers` have made a chain of it, a state passes through these stages:
+
+    gauge       gauge.isometries            QR from the left: any norm, and the cost of a bad gauge
+                gauge.schmidt               SVD from the right: real, and by parity, if the state is
+    symmetry    symmetry.hidden_charges     the charges that the Schmidt vectors give away
+    blocks      symmetry.zero_pattern       cut along them, and find each sector's Schmidt basis
+                gauge.branches              settle the basis within each multiplet
+
+One step comes early, for speed alone: the blocks that the input's zeros already show are cut first,
+so that every stage works on small matrices. If no charge was hidden, they are the final ones.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
 from replica_tn.numerics.paulis import Z
-from replica_tn.numerics.scaled import Array, Scaled, ldexp
-from replica_tn.states.blocks import Environment, Site, Transfer, dense_tensors, mirrored
-from replica_tn.states.gauge.branches import unmixed
-from replica_tn.states.gauge.isometries import checked_isometries, left_isometries
-from replica_tn.states.gauge.schmidt import schmidt_sweep
+from replica_tn.numerics.scaled import Array, Scaled
+from replica_tn.states.blocks import BlockTensor, Symmetry, dense_tensors
+from replica_tn.states.gauge.branches import separate_branches
+from replica_tn.states.gauge.isometries import checked_isometries
+from replica_tn.states.gauge.schmidt import schmidt_form
+from replica_tn.states.overlaps import string_average
 from replica_tn.states.symmetry.hidden_charges import reveal_charges
-from replica_tn.states.symmetry.shown_charges import Symmetry, find_blocks
+from replica_tn.states.symmetry.zero_pattern import find_blocks
 from replica_tn.support.caching import cached_property
 from replica_tn.support.threads import own_threads
 
@@ -36,7 +45,7 @@ SYMMETRY_TOLERANCE = 1e-12
 class CanonicalMPS:
     """A normalised, right-canonical MPS, equal to the user's state up to a factor."""
 
-    sites: tuple[Site, ...]
+    sites: tuple[BlockTensor, ...]
     spectra: tuple[dict[int, Array], ...]  # the falling Schmidt values of each sector of each bond
     symmetry: Symmetry
     input_error: float = 0.0  # relative, from the rounding of the tensors that it was made from
@@ -47,7 +56,7 @@ class CanonicalMPS:
 
     @cached_property
     def tensors(self) -> tuple[Array, ...]:
-        """Dense, as [left, physical, right]."""
+        """The dense tensors [left, physical, right]."""
         return tuple(dense_tensors(self.sites))
 
     @cached_property
@@ -63,7 +72,7 @@ class CanonicalMPS:
 
     @property
     def schmidt_values(self) -> list[Array]:
-        """Those of each bond, in no order."""
+        """The Schmidt values of each bond, in no order."""
         return [np.concatenate(list(bond.values())) for bond in self.spectra]
 
     @property
@@ -90,63 +99,22 @@ class CanonicalMPS:
         return string_average(self.sites, [Z] * self.n_qubits)
 
 
-def string_average(sites: Sequence[Site], string: Sequence[Array]) -> Scaled:
-    """The average of a string of I and Z, in a normalised state."""
-    exponent = 0
-    for environment, shift in string_environments(mirrored(sites), string[::-1]):  # noqa: B007
-        if shift < -49:  # this site cancels it to round-off
-            return Scaled.of(np.zeros(1))
-        exponent += shift
-    (value,) = environment.values()
-    return Scaled.of(value.real.reshape(1), exponent)
-
-
-def string_environments(
-    sites: Sequence[Site], string: Sequence[Array]
-) -> Iterator[tuple[Environment, int]]:
-    """The environment of a string after each site, and the power of two that it shed there."""
-    environment = {(sites[0][0].left,) * 2: np.ones((1, 1))}
-    for site, pauli in zip(sites, string, strict=True):
-        environment = Transfer(site, site)(environment, pauli)
-        shift = math.frexp(max(np.abs(part).max() for part in environment.values()))[1]
-        environment = {key: ldexp(part, -shift) for key, part in environment.items()}
-        yield environment, shift
-
-
 def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
     """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
-    sites, shown = find_blocks(tensors, always=True)
-    isometries, error = checked_isometries(sites)
-    return replace(_of_isometries(isometries.sites, shown, SYMMETRY_TOLERANCE), input_error=error)
-
-
-def canonical_form(
-    sites: Sequence[Site], shown: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
-) -> CanonicalMPS:
-    """`canonicalise` for a state that is already cut into the blocks of ``shown``.
-
-    A further symmetry is imposed if that moves the state by less than ``tolerance``.
-    """
-    return _of_isometries(left_isometries(sites).sites, shown, tolerance)
+    sites, symmetry = find_blocks(tensors, always=True)
+    (sites, _), error = checked_isometries(sites)
+    return replace(canonical_form(sites, symmetry), input_error=error)
 
 
 @own_threads()  # LAPACK is faster on one thread at these sizes
-def _of_isometries(sites: Sequence[Site], shown: Symmetry, tolerance: float) -> CanonicalMPS:
-    state = _schmidt_form(sites, shown, tolerance)
-    if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, tolerance):
-        sites, shown = find_blocks(tensors, always=True)
-        state = _schmidt_form(left_isometries(sites).sites, shown, tolerance)
-    return replace(state, sites=unmixed(state.sites, state.spectra, state.has_parity))
+def canonical_form(
+    isometries: Sequence[BlockTensor], known: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
+) -> CanonicalMPS:
+    """The stages that follow the left isometries, which are in the blocks of ``known``.
 
-
-def _schmidt_form(sites: Sequence[Site], shown: Symmetry, tolerance: float) -> CanonicalMPS:
-    """With the charges that the blocks show, and real or of definite parity if the state is."""
-    is_real = not any(np.iscomplexobj(block.matrix) for site in sites for block in site)
-    for parity, real in product((True, False), repeat=2):
-        if real >= is_real and parity >= shown.has_parity:
-            is_known = (real, parity) == (is_real, shown.has_parity)
-            limit = np.inf if is_known else tolerance
-            if found := schmidt_sweep(sites, shown.has_parity, real, parity, limit):
-                break
-    assert found is not None
-    return CanonicalMPS(*found, replace(shown, has_parity=parity))
+    A further symmetry is imposed if that moves the state by less than ``tolerance``.
+    """
+    form = schmidt_form(isometries, known, tolerance)
+    if tensors := reveal_charges(form.sites, form.spectra, form.symmetry, tolerance):
+        form = schmidt_form(*find_blocks(tensors, always=True), tolerance)
+    return CanonicalMPS(separate_branches(form), form.spectra, form.symmetry)

@@ -9,11 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from replica_tn.numerics.factoring import kept_counts
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Site, overlaps
+from replica_tn.states.blocks import BlockTensor
 from replica_tn.states.canonical import CanonicalMPS, canonical_form
-from replica_tn.states.gauge.isometries import fidelity_between, left_isometries
-from replica_tn.states.gauge.schmidt import largest_values, schmidt_sweep
+from replica_tn.states.gauge.isometries import left_isometries
+from replica_tn.states.gauge.schmidt import schmidt_form
+from replica_tn.states.overlaps import fidelity_between, overlaps
 from replica_tn.support.threads import own_threads
 
 _MOST_ASYMMETRY = 3e-3  # as a norm
@@ -28,20 +30,18 @@ def truncate(state: CanonicalMPS, max_bond: int | Array) -> tuple[CanonicalMPS, 
     """
     if np.all(np.array([*map(sum, state.sectors)]) <= max_bond):
         return state, 1.0
-    return truncate_isometries(state, left_isometries(state.sites)[0], max_bond)
+    return truncate_isometries(state, left_isometries(state.sites).sites, max_bond)
 
 
 @own_threads()
 def truncate_isometries(
-    state: CanonicalMPS, isometries: Sequence[Site], max_bond: int | Array
+    state: CanonicalMPS, isometries: Sequence[BlockTensor], max_bond: int | Array
 ) -> tuple[CanonicalMPS, float]:
     """`truncate`, given the state's left isometries."""
-    parity = state.has_parity
-    found = schmidt_sweep(isometries, parity, state.is_real, parity, np.inf, max_bond)
-    assert found is not None
-    (overlap,) = overlaps(state.sites, found[0])[-1].values()
+    sites = schmidt_form(isometries, state.symmetry, 0, max_bond).sites
+    (overlap,) = overlaps(state.sites, sites)[-1].values()
     fidelity = _rounded_down(abs(overlap.item()) ** 2, state.n_qubits)
-    smaller = canonical_form(found[0], state.symmetry)
+    smaller = canonical_form(left_isometries(sites).sites, state.symmetry)
     return replace(smaller, input_error=state.input_error), fidelity
 
 
@@ -57,7 +57,7 @@ def with_near_symmetries(
     if not may_gain_symmetries(state):
         return None
     tolerance = min(_MOST_ASYMMETRY, math.sqrt(discarded / 10))
-    nearby = canonical_form(compressed.sites, compressed.symmetry, tolerance)
+    nearby = canonical_form(left_isometries(compressed.sites).sites, compressed.symmetry, tolerance)
     is_same = (nearby.symmetry, nearby.is_real) == (compressed.symmetry, compressed.is_real)
     if is_same or nearby.symmetry.n_charges > 2:  # more come from the cut, and not from the state
         return None
@@ -77,11 +77,14 @@ def _rounded_down(fidelity: float, n_qubits: int) -> float:
 
 def blank_truncation(state: CanonicalMPS, max_bond: int | Array) -> CanonicalMPS:
     """No state, but blocks of about the shapes that `truncate` gives: enough for a price."""
-    spectra = tuple(
-        map(largest_values, state.spectra, np.broadcast_to(max_bond, state.n_qubits + 1))
-    )
+    spectra = []
+    for bond, limit in zip(
+        state.spectra, np.broadcast_to(max_bond, state.n_qubits + 1), strict=True
+    ):
+        counts, _ = kept_counts([*bond.values()], limit)
+        spectra.append({p: bond[p][:count] for p, count in zip(bond, counts, strict=True)})
     sites = (
         [b._replace(matrix=b.matrix[: len(left[b.left]), : len(right[b.right])]) for b in site]
         for site, (left, right) in zip(state.sites, pairwise(spectra), strict=True)
     )
-    return CanonicalMPS(tuple(sites), spectra, state.symmetry)
+    return CanonicalMPS(tuple(sites), tuple(spectra), state.symmetry)

@@ -18,18 +18,11 @@ from numpy.typing import NDArray
 
 from replica_tn.numerics.paulis import IDENTITY, LOWER, Z
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import (
-    Environment,
-    Site,
-    Transfer,
-    bond_dims,
-    chain_bytes,
-    mirrored,
-    overlaps,
-)
+from replica_tn.states.blocks import BlockTensor, Symmetry, bond_dims, chain_bytes, mirrored
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
 from replica_tn.states.gauge.isometries import checked_isometries
-from replica_tn.states.symmetry.shown_charges import Symmetry, blocks_pay, find_blocks
+from replica_tn.states.overlaps import Environment, Transfer, overlaps
+from replica_tn.states.symmetry.zero_pattern import blocks_pay, find_blocks
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
@@ -46,19 +39,19 @@ _PROBED_QUBITS = 6
 class _Strings(NamedTuple):
     """The environments of a_i Z…Z for some sites i of one charge, as a stack in each block."""
 
-    code: int
+    charge: int
     starts: list[int]
     stack: Environment
 
 
-_Prepared = tuple[Sequence[Site], Symmetry, list[Environment], list[Environment]]
+_Prepared = tuple[Sequence[BlockTensor], Symmetry, list[Environment], list[Environment]]
 """A normalised state, with its environments from the left and from the right."""
 
 _Put = Callable[[Array, Array, Array], object]
 """Takes sites i, sites j ≥ i, and the entries [i, j, μ − 2i, ν − 2j] of M above its diagonal."""
 
 
-def covariance_bytes(sites: Sequence[Site]) -> int:
+def covariance_bytes(sites: Sequence[BlockTensor]) -> int:
     """The memory that `covariance` and its spectrum need."""
     return matrix_bytes(len(sites)) + _COPIES * chain_bytes(sites)
 
@@ -101,7 +94,7 @@ def second_weight(state: Sequence[Array] | CanonicalMPS) -> float:
 
 
 def _find_entries(state: Sequence[Array] | CanonicalMPS, put: _Put, stride: int = 1) -> None:
-    sites: Sequence[Site]
+    sites: Sequence[BlockTensor]
     if not isinstance(state, CanonicalMPS):
         sites, symmetry = find_blocks(state)
     elif all(len(bond) == 1 for bond in state.spectra) or blocks_pay(
@@ -116,12 +109,12 @@ def _find_entries(state: Sequence[Array] | CanonicalMPS, put: _Put, stride: int 
     _from_environments(*prepare(sites, symmetry), put, stride)
 
 
-def _as_it_is(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
+def _as_it_is(sites: Sequence[BlockTensor], symmetry: Symmetry) -> _Prepared:
     from_right = mirrored(sites)
     return sites, symmetry, overlaps(sites, sites), overlaps(from_right, from_right)
 
 
-def _in_a_good_gauge(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
+def _in_a_good_gauge(sites: Sequence[BlockTensor], symmetry: Symmetry) -> _Prepared:
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
     sites = [
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
@@ -138,7 +131,7 @@ def _in_a_good_gauge(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
     return sites, symmetry, lefts, rights
 
 
-def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> bool:
+def _is_worth_a_search(sites: Sequence[BlockTensor], rights: Sequence[Environment]) -> bool:
     """Whether a hidden charge would repay the canonical form, and the first qubits hint at one.
 
     Their density matrix joins only bit strings of equal charge.
@@ -161,7 +154,7 @@ def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> 
 
 
 def _from_environments(
-    sites: Sequence[Site],
+    sites: Sequence[BlockTensor],
     symmetry: Symmetry,
     lefts: Sequence[Environment],
     rights: Sequence[Environment],
@@ -170,7 +163,7 @@ def _from_environments(
 ) -> None:
     """``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
     n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
-    codes = [None if j % stride else code for j, code in enumerate(symmetry.codes)]
+    charges = [None if j % stride else charge for j, charge in enumerate(symmetry.charges)]
 
     def put_mirrored(rows: Array, columns: Array, entries: Array) -> None:
         """Seen from the right, i and j swap their roles, and so do X and Y."""
@@ -178,8 +171,8 @@ def _from_environments(
         put(n - 1 - columns, n - 1 - rows, entries.transpose(1, 0, 3, 2)[..., ::-1, ::-1] * signs)
 
     sweeps = (
-        _half(sites[:cut], codes, lefts, rights[::-1], put),
-        _half(from_right[: n - cut], codes[::-1], rights, lefts[::-1], put_mirrored),
+        _half(sites[:cut], charges, lefts, rights[::-1], put),
+        _half(from_right[: n - cut], charges[::-1], rights, lefts[::-1], put_mirrored),
     )
     halves = [next(sweep) for sweep in sweeps]
     with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
@@ -194,7 +187,7 @@ def _from_environments(
 
 
 def _environments_in_a_good_gauge(
-    sites: Sequence[Site],
+    sites: Sequence[BlockTensor],
 ) -> tuple[list[Environment], list[Environment]] | None:
     """The normalised state's environments from both ends, unless the gauge would cost digits."""
 
@@ -226,8 +219,8 @@ def antiflatness(matrix: Array, order: int = 1) -> float:
 
 
 def _half(
-    sites: Sequence[Site],
-    codes: Sequence[int | None],
+    sites: Sequence[BlockTensor],
+    charges: Sequence[int | None],
     behind: Sequence[Environment],
     ahead: Sequence[Environment],
     put: _Put,
@@ -235,23 +228,23 @@ def _half(
     """Put the entries within one half. After each site, yield the strings a_i Z…Z that run on.
 
     ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j. An ancilla
-    has the code None.
+    has the charge None.
     """
     strings: list[_Strings] = []
     yield strings
     for j, site in enumerate(sites):
         (mirror,) = mirrored([site])
         across, back = Transfer(site, site), Transfer(mirror, mirror)
-        if (code := codes[j]) is not None:
+        if (charge := charges[j]) is not None:
             z, here = across(behind[j], Z), np.array([j])
             mean = sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
             put(here, here, np.array([[[[0, mean], [0, 0]]]]))
             _close(strings, _stacked(back(ahead[j + 1], LOWER)), here, put)
-        string = IDENTITY if code is None else Z
+        string = IDENTITY if charge is None else Z
         for position, batch in enumerate(strings):
             strings[position] = batch._replace(stack=across(batch.stack, string))
-        if code is not None:
-            _add(strings, _Strings(code, [j], _stacked(across(behind[j], LOWER))))
+        if charge is not None:
+            _add(strings, _Strings(charge, [j], _stacked(across(behind[j], LOWER))))
         yield strings
 
 
@@ -261,13 +254,13 @@ def _stacked(environment: Environment) -> Environment:
 
 def _add(strings: list[_Strings], new: _Strings) -> None:
     """Put a string on a stack of its charge that has room, or start another."""
-    for position, (code, starts, stack) in enumerate(strings):
-        if code == new.code and all(part.nbytes < _BATCH_BYTES for part in stack.values()):
+    for position, (charge, starts, stack) in enumerate(strings):
+        if charge == new.charge and all(part.nbytes < _BATCH_BYTES for part in stack.values()):
             joined = {}
             for key, like in (stack | new.stack).items():
                 joined[key] = part = np.zeros((len(starts) + 1, *like.shape[1:]), like.dtype)
                 part[:-1], part[-1:] = stack.get(key, 0), new.stack.get(key, 0)
-            strings[position] = _Strings(code, starts + new.starts, joined)
+            strings[position] = _Strings(charge, starts + new.starts, joined)
             return
     strings.append(new)
 

@@ -14,17 +14,18 @@ import numpy as np
 import quimb.tensor as qtn
 
 from replica_tn.errors import checked_gauge
-from replica_tn.numerics.factoring import split
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.states.balance import balanced, magnification
 from replica_tn.states.chain import Chain, from_vector, with_factor
-from replica_tn.states.gauge.isometries import left_canonicalise
+from replica_tn.states.gates import CentredMPS, Gate, Limit
+from replica_tn.states.gauge.balance import balanced, magnification
+from replica_tn.states.normalising import left_canonicalise
 from replica_tn.support.caching import cached_property
 from replica_tn.support.memory import require_memory
 
 ROUNDING_PROBE = 0.9
 """A factor on each tensor that changes nothing but the rounding errors."""
 
+_SWAP = np.eye(4)[[0, 2, 1, 3]]
 _WORTH_BALANCING = 1e-13
 _DENSE_QUBITS = 26  # the most that are contracted to a vector on the way to an MPS
 
@@ -93,7 +94,7 @@ def to_chain(state: StateNetwork, budget: int | None = None) -> Chain:
         first, second = (left_canonicalise(c.tensors)[1] + c.exponent for c in (chain, again))
         check_not_round_off(first, second, rescaled.num_tensors)
     else:
-        chain = Chain(_along_path(state, order))
+        chain = Chain(along_path(state, order))
         if order != sorted(order):
             chain = _sort_sites(chain.tensors, order)
     return Chain(chain.tensors, chain.exponent + state.network.exponent)
@@ -130,7 +131,8 @@ def path_order(state: StateNetwork) -> list[int] | None:
     return list(order) if is_path else None
 
 
-def _along_path(state: StateNetwork, order: list[int]) -> list[Array]:
+def along_path(state: StateNetwork, order: list[int]) -> list[Array]:
+    """The tensors [left, physical, right] of an open chain, whose sites come in this order."""
     tensors = []
     left: list[str] = []
     for site in order:
@@ -139,7 +141,9 @@ def _along_path(state: StateNetwork, order: list[int]) -> list[Array]:
         tensor = state.network.tensor_map[key]
         right = [other for other in tensor.inds if other != index and other not in left]
         array = np.asarray(tensor.transpose(*left, index, *right).data)
-        tensors.append(array.reshape(math.prod(array.shape[: len(left)]), 2, -1))
+        tensors.append(
+            array.reshape(math.prod(array.shape[: len(left)]), tensor.ind_size(index), -1)
+        )
         left = right
     return tensors
 
@@ -147,22 +151,15 @@ def _along_path(state: StateNetwork, order: list[int]) -> list[Array]:
 def _sort_sites(tensors: list[Array], order: list[int]) -> Chain:
     """Swap neighbours until the qubits are in order. Each pass runs against the one before."""
     tensors, log10_norm = left_canonicalise(tensors)
-    keys, n_passes = list(order), 0
-    while n_passes % 2 or keys != sorted(keys):
-        tensors = [tensor.transpose(2, 1, 0) for tensor in reversed(tensors)]
-        keys = [-key for key in reversed(keys)]
-        for j in range(len(tensors) - 1):
-            size = 64 * len(tensors[j]) * tensors[j + 1].shape[2]
-            if size > 2**20:
-                advice = "Relabel its sites in chain order, if the modes may take that order."
-                require_memory(10 * size, "reordering this MPS", advice)
-            pair = np.tensordot(tensors[j], tensors[j + 1], 1)
-            if keys[j] > keys[j + 1]:
-                pair, keys[j], keys[j + 1] = pair.transpose(0, 2, 1, 3), keys[j + 1], keys[j]
-            isometry, rest = split(pair.reshape(2 * len(pair), -1))
-            tensors[j : j + 2] = isometry.reshape(len(pair), 2, -1), rest.reshape(len(rest), 2, -1)
-        n_passes += 1
-    return with_factor(Chain(tensors), log10_norm)
+    mps, keys, step = CentredMPS(tensors, len(tensors) - 1), list(order), -1
+    advice = "Relabel its sites in chain order, if the modes may take that order."
+    while step > 0 or keys != sorted(keys):
+        for j in range(len(keys) - 1)[::step]:
+            require_memory(mps.gate_bytes(j), "reordering this MPS", advice)
+            mps.apply(Gate(j, _SWAP if keys[j] > keys[j + 1] else np.eye(4)), step, Limit())
+            keys[j : j + 2] = sorted(keys[j : j + 2])
+        step = -step
+    return with_factor(Chain(mps.tensors), log10_norm)
 
 
 def _contract(state: StateNetwork, budget: int | None) -> Chain:

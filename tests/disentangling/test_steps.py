@@ -12,9 +12,10 @@ from replica_tn.disentangling.greedy import greedy_sweep
 from replica_tn.disentangling.groups import Group
 from replica_tn.disentangling.peeling import peel
 from replica_tn.disentangling.polishing import near_identity, polish
-from replica_tn.disentangling.working import Limit, Meter, WorkingMPS
+from replica_tn.disentangling.working import Meter, WorkingMPS
 from replica_tn.gamps.matchgates import as_gates, rotation_of
 from replica_tn.readers.objects import canonical_state
+from replica_tn.states.gates import Limit
 from tests import dense
 from tests.disentangling.states import gaussian_vector, generator, sector_vector
 from tests.helpers import KINDS, decaying_arrays, random_arrays
@@ -97,8 +98,8 @@ def test_a_greedy_step_undoes_one_gate(group):
     rotation = scipy.linalg.expm(group.project(generator(2), [1, 1]))
     start = working(np.eye(4)[1 if group.is_conserving else 0])
     start = start if group.is_real else start.released()
-    start.group, start.charges, start.modulus = group, [1, 1], 2
-    start.labels = [labels % 2 for labels in start.labels]
+    start._keep_only_parity()
+    start.group = group
     state = start.evolved(as_gates([0], [rotation]), Limit())
     assert fit(greedy_sweep(state, Limit()), 1).infidelity < 1e-3 * fit(state, 1).infidelity
 

@@ -12,13 +12,14 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections import defaultdict
 
 import numpy as np
 
-from replica_tn.numerics.factoring import RANK_CUTOFF, svd
+from replica_tn.numerics.factoring import RANK_CUTOFF, block_svd, truncated
 from replica_tn.numerics.scaled import Array, strip_exponent
-from replica_tn.readers.sites.charges import Block, dense_tensor
+from replica_tn.states.blocks import Block, block_places, dense_tensors
 from replica_tn.states.chain import Chain, with_factor
 from replica_tn.support.memory import require_memory
 from replica_tn.support.threads import own_threads
@@ -33,22 +34,22 @@ def split_determinants(amplitudes: Array, n_orbitals: int, counts: _Counts) -> C
     # Round-off is judged against the whole state, since a block may hold nothing else.
     noise = RANK_CUTOFF * float(np.linalg.norm(amplitudes)) * max(1, amplitudes.size**0.25)
     rests = {counts: amplitudes[..., None]}
-    bonds, sites, n_entries = [{counts: 1}], [], 0
+    sites, bond, n_entries = [], 1, 0
     for orbital, spin in itertools.product(range(n_orbitals)[::-1], range(len(counts))[::-1]):
         rests, blocks = _take_off(rests, orbital, spin, noise)
         sites.append(blocks)
-        bonds.append({left: rest.shape[-1] for left, rest in rests.items()})
-        n_entries += 2 * sum(bonds[-1].values()) * sum(bonds[-2].values())
-        job = f"the MPS of this CI vector, up to bond dimension {sum(bonds[-1].values())},"
+        before, bond = bond, sum(rest.shape[-1] for rest in rests.values())
+        n_entries += 2 * before * bond
+        job = f"the MPS of this CI vector, up to bond dimension {bond},"
         require_memory(n_entries * amplitudes.itemsize, job, "Use fewer orbitals, or DMRG.")
-    tensors = [dense_tensor(sites[j], bonds[j + 1], 2, bonds[j]) for j in range(len(sites))[::-1]]
+    tensors = dense_tensors(sites[::-1], block_places)
     tensors[0] *= rests[(0,) * len(counts)].item()
     return with_factor(Chain(tensors), exponent * math.log10(2))
 
 
 def _take_off(
     rests: dict[_Counts, Array], orbital: int, spin: int, noise: float
-) -> tuple[dict[_Counts, Array], list[Block]]:
+) -> tuple[dict[_Counts, Array], list[Block[_Counts]]]:
     """What remains after one mode, and the blocks of that mode's right isometry."""
     pieces: dict[_Counts, list[tuple[int, _Counts, Array]]] = defaultdict(list)
     for right, rest in rests.items():
@@ -57,12 +58,16 @@ def _take_off(
             if piece.size:
                 is_odd = occupation * sum(left[spin + 1 :]) % 2
                 pieces[left].append((occupation, right, -piece if is_odd else piece))
+    joined = (
+        (left, np.concatenate([p for _, _, p in pieces[left]], -1)) for left in sorted(pieces)
+    )
+    factors = block_svd((left, array.reshape(-1, array.shape[-1])) for left, array in joined)
+    factors, _ = truncated(factors, sys.maxsize, noise)
     remaining, blocks = {}, []
-    for left, parts in sorted(pieces.items()):
-        joined = np.concatenate([piece for _, _, piece in parts], axis=-1)
-        columns, values, rows = svd(joined.reshape(-1, joined.shape[-1]))
-        if rank := np.count_nonzero(values > noise):
-            remaining[left] = (columns[:, :rank] * values[:rank]).reshape(*joined.shape[:-1], rank)
-            halves = np.split(rows[:rank], [parts[0][2].shape[-1]], axis=1)
-            blocks += [Block(left, *part[:2], h) for part, h in zip(parts, halves, strict=False)]
+    for left in [*factors]:
+        (columns, values, rows), parts = factors.pop(left), pieces[left]
+        *strings, cut = parts[0][2].shape
+        remaining[left] = (columns * values).reshape(*strings, -1)
+        halves = zip(parts, np.split(rows.copy(), [cut], axis=1), strict=False)
+        blocks += [Block(left, s, right, half) for (s, right, _), half in halves]
     return remaining, blocks

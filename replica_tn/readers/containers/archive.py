@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.containers.limits import Allowance, DamagedError, first_bytes
-from replica_tn.readers.numpy.keys import Header
+
+
+class Header(NamedTuple):
+    """What an array declares."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
 class Archive:

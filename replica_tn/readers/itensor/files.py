@@ -27,7 +27,7 @@ from replica_tn.readers.plain.arrays import as_cell, from_named_sites
 from replica_tn.readers.plain.densities import in_pairs
 from replica_tn.readers.sites.electrons import to_qubits, warn_of_unknown_qubits
 from replica_tn.states.chain import Chain, OperatorChain
-from replica_tn.states.gauge.isometries import same_ray
+from replica_tn.states.normalising import same_ray
 
 _OUT = 1  # the ``dir`` of an index
 _INFINITE = "InfiniteCanonicalMPS"  # of ITensorInfiniteMPS.jl. Its tensors AL are the state
@@ -40,7 +40,7 @@ class _Index(NamedTuple):
     dim: int
 
 
-class _Site(NamedTuple):
+class _StoredTensor(NamedTuple):
     """One tensor, and its axes: the left links, the open ones, and the right links."""
 
     node: Node
@@ -108,7 +108,7 @@ def read_itensor_operator(group: Node, options: Options) -> OperatorChain:
     return OperatorChain(in_pairs(arrays, bases, is_operator=True))
 
 
-def _sites(group: Node, kind: str) -> list[_Site]:
+def _sites(group: Node, kind: str) -> list[_StoredTensor]:
     length = group["length"].value()
     if f"{kind}[{length + 1}]" in group:
         raise DamagedError(f"{group.name} has more tensors than its length, {length}")
@@ -128,7 +128,7 @@ def _sites(group: Node, kind: str) -> list[_Site]:
         odd = _parities(node[f"inds/index_{indices.index(physical) + 1}"])
         axes = ([*map(indices.index, part)] for part in (left, free, right))
         index = SiteIndex(physical.tags, physical.dim, bool(odd.any()))
-        sites.append(_Site(node, array, index, *axes))
+        sites.append(_StoredTensor(node, array, index, *axes))
     return sites
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from replica_tn.readers.ci_files import refuse_ci_vector
+from replica_tn.readers.ci.files import refuse_ci_vector
 from replica_tn.readers.containers.archive import Archive, check_version, is_archive, read_array
 from replica_tn.readers.containers.limits import DamagedError, first_bytes
 from replica_tn.readers.numpy.bonds import with_bond_values

@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from replica_tn.errors import warn
 from replica_tn.readers.ci.vectors import USE_FROM_CI
+from replica_tn.readers.containers.archive import Header
 from replica_tn.readers.options import Options, choose_state
 
 MULTIPLY = "multiply the values into the tensors, and save those alone: np.savez(path, *tensors)"
@@ -22,17 +20,6 @@ BOND_NAME = re.compile(
 _SITE_KEY = re.compile(r"(.*?)(\d+)(\D*)")
 _LETTERED_KEY = re.compile(r"((?:gamma|g|Γ|lambda|lam|λ|l|s)_?)([ab])()", re.I)
 _VUMPS_NAME = re.compile(r"(.*?)(?<![a-z])A_?([LRC])s?", re.I)
-
-
-class Header(NamedTuple):
-    """What an array declares."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
 
 
 def state_keys(headers: dict[str, Header], options: Options) -> list[str]:

@@ -23,7 +23,7 @@ from replica_tn.readers.sites.electrons import (
     why_not,
 )
 from replica_tn.states.chain import Cell, Chain, numeric
-from replica_tn.states.gauge.isometries import same_ray
+from replica_tn.states.normalising import same_ray
 from replica_tn.support.foreign import comes_from
 from replica_tn.support.memory import require_memory
 

@@ -8,12 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
 
-from replica_tn.numerics.mpo import bare_tensors
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.options import Options, Reader
-from replica_tn.readers.quimb.symmray import with_dense_arrays
+from replica_tn.readers.options import Reader
 from replica_tn.readers.sites.electrons import (
     QUBIT,
     SiteBasis,
@@ -113,15 +110,6 @@ def from_operator_arrays(
     bases = stated_bases([array.shape[1] for array in arrays], order)
     warn_of_unknown_qubits(bases)
     return OperatorChain(in_pairs(arrays, bases, is_operator=True), exponent)
-
-
-def from_mpo(mpo: Any, options: Options) -> OperatorChain:
-    """A quimb MPO, whose upper indices are the rows, on the sites that it has."""
-    if not isinstance(mpo, qtn.MatrixProductOperator):
-        raise TypeError(f"a {type(mpo).__name__} is no chain: pass an MPO, or rho.to_dense()")
-    mpo = with_dense_arrays(mpo, bool(options.electron_basis))
-    arrays = [t.transpose(0, 2, 3, 1) for t in bare_tensors(mpo, list(mpo.gen_sites_present()))]
-    return from_operator_arrays(arrays, options.electron_basis, float(np.real(mpo.exponent)))
 
 
 SPARSE = Reader(

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import quimb.tensor as qtn
 
+from replica_tn.numerics.mpo import bare_tensors
 from replica_tn.readers.options import USE_MIXED_STATE, Options, Reader
 from replica_tn.readers.plain.arrays import from_named_sites
-from replica_tn.readers.plain.densities import from_mpo
+from replica_tn.readers.plain.densities import from_operator_arrays
 from replica_tn.readers.quimb.labels import qubit_labels
 from replica_tn.readers.quimb.symmray import with_dense_arrays
 from replica_tn.readers.sites.electrons import (
@@ -21,7 +21,7 @@ from replica_tn.readers.sites.electrons import (
     warn_of_unknown_qubits,
 )
 from replica_tn.states.chain import Chain, numeric
-from replica_tn.states.networks import StateNetwork, path_order, to_chain
+from replica_tn.states.networks import StateNetwork, along_path, path_order, to_chain
 
 
 def is_quimb(obj: object) -> bool:
@@ -39,23 +39,23 @@ def read_network(obj: Any) -> StateNetwork:
 def read_quimb(obj: Any, options: Options) -> Chain:
     """The network as an open MPS. Its sites may hold electrons, if their order is given."""
     if options.mixed != "never" and hasattr(obj, "upper_ind_id"):
-        return from_mpo(obj, options)
+        return _from_mpo(obj, options)
     state, bases = _read_sites(obj, options.electron_basis)
     if not options.electron_basis:
         return to_chain(state)
     warn_of_unknown_qubits(bases)
-    if path_order(state) != list(range(len(bases))):
+    if (order := list(range(len(bases)))) != path_order(state):
         return to_chain(_with_qubit_indices(state, bases))
-    arrays = []
-    left: list[str] = []
-    for index in state.physical:
-        (key,) = state.network.ind_map[index]
-        tensor = state.network.tensor_map[key]
-        right = [other for other in tensor.inds if other != index and other not in left]
-        shape = (math.prod(map(tensor.ind_size, left)), tensor.ind_size(index), -1)
-        arrays.append(tensor.transpose(*left, index, *right).data.reshape(shape))
-        left = right
-    return Chain(from_named_sites(arrays, bases).tensors, state.network.exponent)
+    return Chain(from_named_sites(along_path(state, order), bases).tensors, state.network.exponent)
+
+
+def _from_mpo(mpo: Any, options: Options) -> Chain:
+    """A quimb MPO, whose upper indices are the rows, on the sites that it has."""
+    if not isinstance(mpo, qtn.MatrixProductOperator):
+        raise TypeError(f"a {type(mpo).__name__} is no chain: pass an MPO, or rho.to_dense()")
+    mpo = with_dense_arrays(mpo, bool(options.electron_basis))
+    arrays = [t.transpose(0, 2, 3, 1) for t in bare_tensors(mpo, list(mpo.gen_sites_present()))]
+    return from_operator_arrays(arrays, options.electron_basis, float(np.real(mpo.exponent)))
 
 
 def _with_qubit_indices(state: StateNetwork, bases: Sequence[SiteBasis]) -> StateNetwork:

@@ -11,7 +11,7 @@ from replica_tn.readers.containers.hdf5 import Node, from_blocks
 from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.options import Reader
 from replica_tn.readers.tenpy.objects import assemble_tenpy, assemble_uniform, is_infinite
-from replica_tn.readers.tenpy.sites import Site
+from replica_tn.readers.tenpy.sites import TenpySite
 from replica_tn.states.chain import Chain
 
 
@@ -41,7 +41,7 @@ def read_tenpy(group: Node) -> Chain:
     return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm, is_cell)
 
 
-def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:
+def _sites(listed: Node, known: dict[object, TenpySite]) -> list[TenpySite]:
     """A site that occurs many times is stored once, and read once."""
     nodes = _items(listed)
     for node in nodes:
@@ -50,7 +50,7 @@ def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:
     return [known[node.identity] for node in nodes]
 
 
-def _site(node: Node, known: dict[object, Site]) -> Site:
+def _site(node: Node, known: dict[object, TenpySite]) -> TenpySite:
     @functools.cache
     def operator(name: str) -> Array | None:
         return _dense(node[name]) if name in node else None
@@ -60,7 +60,7 @@ def _site(node: Node, known: dict[object, Site]) -> Site:
         parts = list(zip(_value(node["labels"]), _sites(node["sites"], known), strict=False))
     labels = _dictionary(node["state_labels"])
     is_fermionic = node["JW_exponent"].array().any() if "JW_exponent" in node else "full" in labels
-    return Site(labels, bool(is_fermionic), operator, parts)
+    return TenpySite(labels, bool(is_fermionic), operator, parts)
 
 
 def _items(node: Node) -> list[Node]:

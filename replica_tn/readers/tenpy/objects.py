@@ -15,7 +15,7 @@ from replica_tn.readers.options import Reader
 from replica_tn.readers.plain.arrays import as_cell, from_named_sites
 from replica_tn.readers.plain.forms import NEARLY_CANONICAL, Reading
 from replica_tn.readers.plain.purifications import from_purification
-from replica_tn.readers.tenpy.sites import Site, site_basis
+from replica_tn.readers.tenpy.sites import TenpySite, site_basis
 from replica_tn.states.chain import Chain, with_factor
 from replica_tn.support.foreign import comes_from
 
@@ -35,13 +35,13 @@ def from_tenpy(psi: Any) -> Chain:
     return assemble_tenpy(tensors, values, psi.form, list(map(_site, psi.sites)), psi.norm, is_cell)
 
 
-def _site(site: Any) -> Site:
+def _site(site: Any) -> TenpySite:
     def operator(name: str) -> Any:
         return site.get_op(name).to_ndarray() if name in site.opnames else None
 
     is_group = comes_from(site, "tenpy", "GroupedSite")
     parts = list(zip(site.labels, map(_site, site.sites), strict=False)) if is_group else []
-    return Site(site.state_labels, bool(np.any(site.JW_exponent)), operator, parts)
+    return TenpySite(site.state_labels, bool(np.any(site.JW_exponent)), operator, parts)
 
 
 def is_infinite(boundary: object) -> bool:
@@ -52,7 +52,7 @@ def is_infinite(boundary: object) -> bool:
 
 
 def assemble_uniform(
-    tensors: Sequence[tuple[Array, Sequence[object]]], sites: Sequence[Site]
+    tensors: Sequence[tuple[Array, Sequence[object]]], sites: Sequence[TenpySite]
 ) -> Chain:
     """A ``UniformMPS``, from its right-canonical tensors AR."""
     return assemble_tenpy(tensors, [], [None] * len(sites), sites, 1.0, is_cell=True)
@@ -62,7 +62,7 @@ def assemble_tenpy(
     tensors: Sequence[tuple[Array, Sequence[object]]],
     singular_values: Sequence[Any],
     forms: Sequence[Sequence[float] | None],
-    sites: Sequence[Site],
+    sites: Sequence[TenpySite],
     norm: complex,
     is_cell: bool,
 ) -> Chain:
@@ -106,7 +106,7 @@ def assemble_tenpy(
     return _with_norm(from_named_sites(arrays, bases), norm)
 
 
-def _warn_of_left_over(tensor: Array, site: Site, position: int) -> bool:
+def _warn_of_left_over(tensor: Array, site: TenpySite, position: int) -> bool:
     """TeNPy's ``group_sites`` gives a group of one site its Schmidt values a second time."""
     while len(site.parts) > 1:
         site = site.parts[-1][1]

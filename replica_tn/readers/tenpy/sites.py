@@ -8,24 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from replica_tn.numerics.paulis import IDENTITY, LOWER, Z
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.sites.electrons import USUAL_ORDER, SiteBasis, electron_site
 
 _ZERO_LABELS = ("up", "empty", "0")
-_LOWER = np.array([[0, 1], [0, 0]])
-_ANNIHILATORS = {"Cu": np.kron(_LOWER, np.eye(2)), "Cd": np.kron(np.diag([1, -1]), _LOWER)}
+_ANNIHILATORS = {"Cu": np.kron(LOWER.T, IDENTITY), "Cd": np.kron(Z, LOWER.T)}
 
 
-class Site(NamedTuple):
+class TenpySite(NamedTuple):
     """What is needed of a site, whether from an object or a file."""
 
     labels: Mapping[str, int]
     is_fermionic: bool  # whether its operator JW is not the identity
     operator: Callable[[str], Array | None]
-    parts: Sequence[tuple[str, Site]]  # of a GroupedSite, each with its suffix
+    parts: Sequence[tuple[str, TenpySite]]  # of a GroupedSite, each with its suffix
 
 
-def site_basis(site: Site, dimension: int, position: int) -> SiteBasis:
+def site_basis(site: TenpySite, dimension: int, position: int) -> SiteBasis:
     """The bit string of each state. Up, or empty, is |0⟩."""
     basis = _basis(site, f"site {position}", dimension)
     if len(basis.codes) != dimension:
@@ -35,7 +35,7 @@ def site_basis(site: Site, dimension: int, position: int) -> SiteBasis:
     return basis
 
 
-def _basis(site: Site, where: str, dimension: int) -> SiteBasis:
+def _basis(site: TenpySite, where: str, dimension: int) -> SiteBasis:
     if site.parts:
         return _grouped(site, where)
     if dimension == 2:
@@ -53,7 +53,7 @@ def _basis(site: Site, where: str, dimension: int) -> SiteBasis:
     )
 
 
-def _qubit(site: Site, where: str) -> SiteBasis:
+def _qubit(site: TenpySite, where: str) -> SiteBasis:
     for name in _ZERO_LABELS:
         if site.labels.get(name) in (0, 1):
             return SiteBasis((1, 0) if site.labels[name] else (0, 1), (site.is_fermionic,))
@@ -63,7 +63,7 @@ def _qubit(site: Site, where: str) -> SiteBasis:
     )
 
 
-def _electron(site: Site, where: str, names: Sequence[str]) -> SiteBasis:
+def _electron(site: TenpySite, where: str, names: Sequence[str]) -> SiteBasis:
     """The labels leave the signs of the states open, and a site of the user's own may differ."""
     basis = electron_site(names)
     for name, matrix in _ANNIHILATORS.items():
@@ -76,7 +76,7 @@ def _electron(site: Site, where: str, names: Sequence[str]) -> SiteBasis:
     return basis
 
 
-def _grouped(site: Site, where: str) -> SiteBasis:
+def _grouped(site: TenpySite, where: str) -> SiteBasis:
     """A group labels each state by those of its parts. Its strings run through them in order."""
     choices = []
     fermionic: list[bool | None] = []

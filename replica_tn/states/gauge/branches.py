@@ -7,26 +7,25 @@ blocks of any even operator on the right-hand sites, so a generic one is diagona
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from replica_tn.numerics.paulis import Z
+from replica_tn.numerics.paulis import IDENTITY, Z
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Site, places
+from replica_tn.states.blocks import BlockTensor, places
+from replica_tn.states.gauge.schmidt import SchmidtForm
 
 
-def unmixed(
-    sites: Sequence[Site], spectra: Sequence[dict[int, Array]], has_parity: bool
-) -> tuple[Site, ...]:
+def separate_branches(form: SchmidtForm) -> tuple[BlockTensor, ...]:
     """Right isometries with each bond turned within its groups of like Schmidt values."""
+    sites, spectra, has_parity = form.sites, form.spectra, form.symmetry.has_parity
     groups = [{p: _like_values(values) for p, values in bond.items()} for bond in spectra]
     if not any(any(bond.values()) for bond in groups):
         return tuple(sites)
     kick = np.array([[0.6, 1.0], [1.0, -0.6]]) / (len(sites) + 4)
     # The odd parts cancel in the sum. Within a sector of definite parity there are none.
-    factors = [np.eye(2) + kick] + ([] if has_parity else [np.eye(2) + Z @ kick @ Z, Z])
+    factors = [IDENTITY + kick] + ([] if has_parity else [IDENTITY + Z @ kick @ Z, Z])
     strings = [np.ones((1, 1))] * len(factors)
     bonds = [places({p: len(values) for p, values in bond.items()}) for bond in spectra]
     result = [[b._replace(matrix=b.matrix.copy()) for b in site] for site in sites]
@@ -45,7 +44,7 @@ def unmixed(
 
 
 def _prepend(
-    site: Site, left: dict[int, slice], right: dict[int, slice], local: Array, string: Array
+    site: BlockTensor, left: dict[int, slice], right: dict[int, slice], local: Array, string: Array
 ) -> Array:
     """Extend a dense operator on the sites right of a bond by ``local`` on the site before it."""
     size, dtype = max(place.stop for place in left.values()), site[0].matrix.dtype

@@ -1,173 +1,168 @@
-"""Left isometries: the first step from tensors of any gauge and norm, and what it can compare."""
+"""Left isometries: the first step from tensors of any gauge and norm."""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from replica_tn.errors import checked_gauge
-from replica_tn.numerics.scaled import Array, Scaled, binary_exponents, ldexp
-from replica_tn.states.blocks import Block, Site, dense_tensors, mirrored
-from replica_tn.states.symmetry.shown_charges import find_blocks
+from replica_tn.numerics.graded import Graded
+from replica_tn.numerics.paulis import IDENTITY
+from replica_tn.numerics.scaled import Array, ldexp
+from replica_tn.states.blocks import Block, BlockTensor, mirrored
+from replica_tn.states.overlaps import string_environments
 from replica_tn.support.threads import own_threads
 
 _PLAIN_RANGE = 300  # powers of two. What underflows in a column so large is far below its round-off
+_PLAIN = np.zeros((1, 1), np.int64)  # the exponents of a carry, while plain floats will do
+_GOOD_GAUGE = 1e4  # a magnification whose square leaves the overlaps half their digits
 
 
 class Isometries(NamedTuple):
     """Left isometries of the normalised state, with its phase kept, and log10 of its norm."""
 
-    sites: list[Site]
+    sites: list[BlockTensor]
     log10_norm: float
 
 
-def left_canonicalise(tensors: Sequence[Array]) -> tuple[list[Array], float]:
-    """`checked_isometries` for dense tensors [left, physical, right]."""
-    (sites, log10_norm), _ = checked_isometries(find_blocks(tensors)[0])
-    return dense_tensors(sites), log10_norm
-
-
-class _Carry(NamedTuple):
-    """What a sector hands on: matrix[new state, old state] · 2^exponents[old state]."""
-
-    matrix: Array
-    exponents: Array | None = None  # none while plain floats will do
-
-
-class _Bond(NamedTuple):
-    """The carries of all sectors, which share the factor 2^exponent."""
-
-    carries: dict[int, _Carry]
-    exponent: int
-
-    def log2_norms(self) -> dict[int, Array]:
-        """Of the states that the sites passed have for each old state of the bond."""
-        with np.errstate(divide="ignore"):
-            return {
-                label: np.log2(np.linalg.norm(matrix, axis=0))
-                + (self.exponent if own is None else self.exponent + own)
-                for label, (matrix, own) in self.carries.items()
-            }
+_Carries = dict[int, Graded]
+"""What each sector of a bond hands on to the next site, as [new state, old state]."""
 
 
 @own_threads()
-def left_isometries(sites: Sequence[Site]) -> Isometries:
-    """Each basis state of a bond can carry its own exponent, so no norm or gauge can overflow."""
-    return _collected(_steps(sites))[0]
+def left_isometries(sites: Sequence[BlockTensor]) -> Isometries:
+    """The QR sweep. Each bond state can carry its own exponent, so no norm or gauge overflows."""
+    return _sweep(sites, None)
 
 
 @own_threads()
-def checked_isometries(sites: Sequence[Site]) -> tuple[Isometries, float]:
+def checked_isometries(sites: Sequence[BlockTensor]) -> tuple[Isometries, float]:
     """`left_isometries` of a user's tensors, and how far their rounding has moved the state.
 
     An entry A[a, s, b] multiplies the states |L_a⟩ and |R_b⟩ of the other sites. In a bad gauge
-    these terms are far larger than their sum, and each has its own rounding error.
+    these terms are far larger than their sum, and each has its own rounding error. Plain overlaps
+    give the norms of the |R_b⟩. They square a bad gauge, so only then a second QR sweep does.
     """
-    isometries, lefts = _collected(_steps(sites), with_norms=True)
-    rights = [{sites[-1][0].right: np.zeros(1)}]
-    rights += [bond.log2_norms() for _, bond in _steps(mirrored(sites[1:]), only_carries=True)]
-    log2_norm, squares = isometries.log10_norm / math.log10(2), 0.0
-    with np.errstate(all="ignore"):
-        for site, left, right in zip(sites, lefts, reversed(rights), strict=False):
+    lefts, from_right = [{sites[0][0].left: np.zeros(1)}], mirrored(sites[1:])
+    isometries = _sweep(sites, lefts)
+
+    def magnification(rights: Iterable[dict[int, Array]]) -> float:
+        log2_norm, squares = isometries.log10_norm / math.log10(2), 0.0
+        bonds = chain([{sites[-1][0].right: np.zeros(1)}], rights)
+        for site, left, right in zip(reversed(sites), lefts[-2::-1], bonds, strict=True):
             for b in (b for b in site if b.left in left and b.right in right):
-                sizes = np.log2(np.abs(b.matrix)) + left[b.left][:, None] + right[b.right]
-                squares += np.exp2(2 * (sizes - log2_norm)).sum()
-    return isometries, checked_gauge(math.sqrt(squares))
+                sizes = (
+                    np.log2(np.abs(b.matrix)) + left[b.left][:, None] + (right[b.right] - log2_norm)
+                )
+                squares += np.exp2(2 * sizes).sum()
+            if math.isnan(squares):
+                break
+        return math.sqrt(squares)
+
+    with np.errstate(all="ignore"):
+        if not (found := magnification(_plain_norms(from_right))) < _GOOD_GAUGE:
+            found = magnification(_log2_norms(*bond) for _, *bond in _steps(from_right, True))
+    return isometries, checked_gauge(found)
 
 
-def _collected(
-    steps: Iterable[tuple[Site, _Bond]], with_norms: bool = False
-) -> tuple[Isometries, list[dict[int, Array]]]:
-    """The isometries, and if asked for, the `_Bond.log2_norms` of every bond."""
-    result, norms = [], []
-    for site, bond in steps:
+def _plain_norms(sites: Sequence[BlockTensor]) -> Iterator[dict[int, Array]]:
+    """`_log2_norms` of each bond, from the chain's own overlap. NaN where that underflows."""
+    exponent = 0
+    for environment, shift in string_environments(sites, [IDENTITY] * len(sites)) if sites else ():
+        exponent += shift
+        logs = {p: np.log2(part.diagonal().real) for (p, _), part in environment.items()}
+        is_safe = (
+            abs(shift) < _PLAIN_RANGE and np.concatenate([*logs.values()]).min() > -_PLAIN_RANGE
+        )
+        yield {p: (own + (exponent if is_safe else math.nan)) / 2 for p, own in logs.items()}
+
+
+def _log2_norms(carries: _Carries, exponent: int) -> dict[int, Array]:
+    """For each state of a bond, log2 of the norm of its state on the sites that are passed."""
+    with np.errstate(divide="ignore"):
+        return {
+            label: np.log2(np.linalg.norm(matrix, axis=0)) + (own[0] + exponent)
+            for label, (matrix, own) in carries.items()
+        }
+
+
+def _sweep(sites: Sequence[BlockTensor], norms: list[dict[int, Array]] | None) -> Isometries:
+    """The isometries. The `_log2_norms` of every bond are added to ``norms``."""
+    result = []
+    for site, carries, exponent in _steps(sites):
         result.append(site)
-        norms += [bond.log2_norms()] if with_norms else []
-    (carry,) = bond.carries.values()
-    last = carry.matrix.item()
+        if norms is not None:
+            norms.append(_log2_norms(carries, exponent))
+    (carry,) = carries.values()
+    last = carry.mantissa.item()
     result[-1] = [b._replace(matrix=b.matrix * (last / abs(last))) for b in result[-1]]
-    log10_norm = math.log10(abs(last)) + bond.exponent * math.log10(2)
-    return Isometries(result, log10_norm), [{result[0][0].left: np.zeros(1)}, *norms]
+    return Isometries(result, math.log10(abs(last)) + exponent * math.log10(2))
 
 
-def _steps(sites: Sequence[Site], only_carries: bool = False) -> Iterator[tuple[Site, _Bond]]:
-    """Each site as an isometry, and the bond after it."""
-    carries, exponent = {site[0].left: _Carry(np.ones((1, 1))) for site in sites[:1]}, 0
+def _steps(
+    sites: Sequence[BlockTensor], only_carries: bool = False
+) -> Iterator[tuple[BlockTensor, _Carries, int]]:
+    """Each site as an isometry, the carries after it, and the power of two that they share."""
+    carries, exponent = {site[0].left: Graded(np.ones((1, 1)), _PLAIN) for site in sites[:1]}, 0
     for position, site in enumerate(sites):
-        groups: dict[int, Site] = {}
+        groups: dict[int, BlockTensor] = {}
         for block in site:
             if block.left in carries:
                 groups.setdefault(block.right, []).append(block)
+        pairs = {p: [(carries[b.left], b.matrix) for b in group] for p, group in groups.items()}
         with np.errstate(all="ignore"):
-            products = {right: _product(group, carries) for right, group in groups.items()}
-            cancelled = (_cancels(groups[p], carries, product) for p, product in products.items())
-            if not only_carries and all(cancelled):
+            products = {right: _product(own) for right, own in pairs.items()}
+            if not only_carries and all(map(_cancels, pairs.values(), products.values())):
                 raise ValueError(f"the state is zero: its amplitudes vanish at site {position}")
-        blocks: Site = []
+        blocks: BlockTensor = []
         for right, group in groups.items():
-            isometry, triangle = _qr(products[right].matrix, only_carries)
-            products[right] = _Carry(triangle, products[right].exponents)
-            cut = len(carries[group[0].left].matrix)  # there is one block for each s, at most
+            isometry, triangle = _qr(products[right].mantissa, only_carries)
+            products[right] = Graded(triangle, products[right].exponents)
+            cut = len(carries[group[0].left].mantissa)  # there is one block for each s, at most
             pieces = zip(group, (isometry[:cut], isometry[cut:]), strict=False)
             blocks += [Block(b.left, b.s, right, piece) for b, piece in pieces]
         carries, shift = _levelled(products)
         exponent += shift
-        yield blocks, _Bond(carries, exponent)
+        yield blocks, carries, exponent
 
 
-def _product(blocks: Site, carries: dict[int, _Carry]) -> _Carry:
+def _product(pairs: list[tuple[Graded, Array]]) -> Graded:
     """The blocks into one sector, each behind its carry, one above the other."""
-    own = [carries[block.left] for block in blocks]
-    if all(carry.exponents is None for carry in own):
-        matrix = np.concatenate([c.matrix @ b.matrix for c, b in zip(own, blocks, strict=True)])
-        sizes = np.abs(matrix).max(axis=0)
+    if all(carry.exponents is _PLAIN for carry, _ in pairs):
+        product = np.concatenate([carry.mantissa @ matrix for carry, matrix in pairs])
+        sizes = np.abs(product).max(axis=0)
         if sizes.min() > 2.0**-_PLAIN_RANGE and sizes.max() < 2.0**_PLAIN_RANGE:
-            return _Carry(matrix)
-    own = [_scaled(carry) for carry in own]
-    rows = [np.asarray(carry.exponents)[:, None] for carry in own]
-    sizes = [binary_exponents(b.matrix) + row for b, row in zip(blocks, rows, strict=True)]
-    largest = np.concatenate(sizes).max(axis=0)
-    parts = zip(own, blocks, rows, strict=True)
-    products = [c.matrix @ ldexp(b.matrix, row - largest) for c, b, row in parts]
-    return _Carry(np.concatenate(products), largest)
+            return Graded(product, _PLAIN)
+    return Graded.stacked([Graded.of(*carry).times(matrix) for carry, matrix in pairs])
 
 
-def _cancels(blocks: Site, carries: dict[int, _Carry], product: _Carry) -> bool:
+def _cancels(pairs: list[tuple[Graded, Array]], product: Graded) -> bool:
     """Whether the terms leave only round-off, which normalising would pass off as a state."""
-    moduli = {
-        b.left: _Carry(np.abs(carries[b.left].matrix), carries[b.left].exponents) for b in blocks
-    }
-    terms = _product([b._replace(matrix=np.abs(b.matrix)) for b in blocks], moduli)
-    sizes, bounds = np.abs(product.matrix).max(axis=0), 1e-14 * terms.matrix.max(axis=0)
-    if product.exponents is not None or terms.exponents is not None:
-        own, others = (0 if c.exponents is None else c.exponents for c in (product, terms))
-        sizes = ldexp(sizes, own - others)
-    return bool((sizes <= bounds).all())
+    if product.exponents is _PLAIN:  # the norms bound the terms, and clear almost any site
+        bound = max(np.linalg.norm(c.mantissa) * np.linalg.norm(matrix) for c, matrix in pairs)
+        if np.abs(product.mantissa).max() > 1e-14 * bound > 1e-150:
+            return False
+    terms = _product([(Graded(np.abs(c.mantissa), c.exponents), np.abs(m)) for c, m in pairs])
+    sizes = ldexp(np.abs(product.mantissa).max(axis=0), product.exponents - terms.exponents)
+    return bool((sizes <= 1e-14 * terms.mantissa.max(axis=0)).all())
 
 
-def _scaled(carry: _Carry) -> _Carry:
-    """With each column of order one."""
-    scaled = Scaled.of(carry.matrix.T, 0 if carry.exponents is None else carry.exponents)
-    return _Carry(scaled.mantissa.T, scaled.exponent)
-
-
-def _levelled(carries: dict[int, _Carry]) -> tuple[dict[int, _Carry], int]:
+def _levelled(carries: _Carries) -> tuple[_Carries, int]:
     """Take out a common power of two, and go back to plain floats where they will do."""
-    if all(carry.exponents is None for carry in carries.values()):
+    if all(carry.exponents is _PLAIN for carry in carries.values()):
         return carries, 0
-    scaled = {label: _scaled(carry) for label, carry in carries.items()}
-    shift, result = max(int(np.max(np.asarray(c.exponents))) for c in scaled.values()), {}
-    for label, carry in scaled.items():
-        exponents = np.asarray(carry.exponents) - shift
-        is_plain = exponents.min() > -_PLAIN_RANGE
-        result[label] = (
-            _Carry(ldexp(carry.matrix, exponents)) if is_plain else _Carry(carry.matrix, exponents)
-        )
+    graded = {label: Graded.of(*carry) for label, carry in carries.items()}
+    shift, result = max(int(carry.exponents.max()) for carry in graded.values()), {}
+    for label, (matrix, exponents) in graded.items():
+        if (own := exponents - shift).min() > -_PLAIN_RANGE:
+            matrix, own = ldexp(matrix, own), _PLAIN
+        result[label] = Graded(matrix, own)
     return result, shift
 
 
@@ -187,41 +182,3 @@ def _qr(matrix: Array, only_triangle: bool) -> tuple[Array, Array]:
 @functools.lru_cache(maxsize=256)
 def _upper(n_rows: int, n_columns: int) -> Array:
     return np.triu(np.ones((n_rows, n_columns), bool))
-
-
-def check_not_zero(tensors: Sequence[Array]) -> None:
-    """Refuse a state whose amplitudes cancel. One overlap, at N χ², clears almost any other."""
-    vector, rng = np.ones(1), np.random.default_rng(0)
-    with np.errstate(all="ignore"):
-        for tensor in tensors:
-            bra = np.outer(vector, rng.uniform(1, 2, 2)).ravel()
-            matrix = tensor.reshape(len(bra), -1)
-            vector, terms = bra @ matrix, np.abs(bra) @ np.abs(matrix)
-            if not 1e-200 < 1e-6 * terms.max() < np.abs(vector).max() < np.inf:
-                left_isometries(find_blocks(tensors)[0])
-                return
-            vector /= np.abs(vector).max()
-
-
-def fidelity_between(first: Sequence[Array], second: Sequence[Array]) -> float:
-    """|⟨first|second⟩|² of two normalised states."""
-    overlap = np.ones((1, 1))
-    for ket, bra in zip(first, second, strict=True):
-        overlap = transfer(overlap, ket, bra)
-    return min(float(abs(overlap.item()) ** 2), 1.0)
-
-
-def same_ray(first: Sequence[Array], second: Sequence[Array]) -> bool:
-    """Whether two readings of one input leave no choice: they are parallel, or the second is 0."""
-    if all(map(np.array_equal, first, second)):
-        return True
-    try:
-        other, _ = left_canonicalise(second)
-    except ValueError:
-        return True
-    return fidelity_between(left_canonicalise(first)[0], other) > 1 - 4e-15 * len(first)
-
-
-def transfer(environment: Array, ket: Array, bra: Array) -> Array:
-    """Carry environment[ket bond, bra bond] one site to the right."""
-    return np.tensordot(np.tensordot(environment, ket, (0, 0)), bra.conj(), ((0, 1), (0, 1)))

@@ -4,70 +4,93 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.numerics.factoring import RANK_CUTOFF, svd
+from replica_tn.numerics.factoring import block_svd, truncated
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Block, Site, bond_dims
+from replica_tn.states.blocks import PERIOD, PRIME, Block, BlockTensor, Symmetry, bond_dims
 
 
-def schmidt_sweep(
-    sites: Sequence[Site],
-    had_parity: bool,
-    real: bool,
-    parity: bool,
+class SchmidtForm(NamedTuple):
+    """Right isometries, and the falling Schmidt values of each sector of each bond."""
+
+    sites: tuple[BlockTensor, ...]
+    spectra: tuple[dict[int, Array], ...]
+    symmetry: Symmetry
+
+
+def schmidt_form(
+    isometries: Sequence[BlockTensor],
+    known: Symmetry,
     tolerance: float,
     max_bond: float | Array = np.inf,
-) -> tuple[tuple[Site, ...], tuple[dict[int, Array], ...]] | None:
+) -> SchmidtForm:
+    """From left isometries. It is real, or of definite parity, if that costs below ``tolerance``.
+
+    ``max_bond`` is one limit, or one for each of the N + 1 bonds. A trial that fails ends at the
+    first bond whose rank it would exceed.
+    """
+    is_real = not any(np.iscomplexobj(block.matrix) for site in isometries for block in site)
+    limits = np.minimum([sum(dims.values()) for dims in bond_dims(isometries)], max_bond)
+    *trials, plain = product([True, False][: 2 - known.has_parity], [True, False][: 2 - is_real])
+    for parity, real in trials * bool(tolerance):
+        if form := _sweep(isometries, known, parity, real, limits, tolerance):
+            return form
+    form = _sweep(isometries, known, *plain, limits, np.inf)
+    assert form is not None
+    return form
+
+
+def _sweep(
+    sites: Sequence[BlockTensor],
+    known: Symmetry,
+    parity: bool,
+    real: bool,
+    limits: Array,
+    tolerance: float,
+) -> SchmidtForm | None:
     """Rebuild left isometries from the right, in bases that are real or of definite parity.
 
-    Such bases span the state within its own ranks exactly when it has the symmetry. Returns the
-    sites and their Schmidt values, or None once the norm that does not fit exceeds ``tolerance``.
-    ``max_bond`` is one limit, or one for each of the N + 1 bonds.
+    Such bases span the state within its own ranks exactly when it has the symmetry. Returns None
+    once the norm that does not fit exceeds ``tolerance``.
     """
-    splits = parity and not had_parity  # each old sector into an even and an odd one
+    odd = PRIME * (parity and not known.has_parity)  # it splits each old sector in two
     carries, spectra = {0: np.ones((1, 1))}, [{0: np.ones(1)}]  # [old state, new], by new label
     result, lost = [], 0.0
-    limits = np.minimum([sum(dims.values()) for dims in bond_dims(sites)], max_bond)
     for site, limit in zip(reversed(sites), reversed(limits[:-1]), strict=True):
-        pieces: dict[int, Site] = {}
-        for block in site:
-            for odd in range(1 + splits):
-                if (right := block.right + odd) in carries:
-                    left = block.left + splits * (odd ^ block.s)
-                    piece = Block(left, block.s, right, block.matrix @ carries[right])
-                    pieces.setdefault(left, []).append(piece)
-        centres = {left: np.hstack([b.matrix for b in group]) for left, group in pieces.items()}
+        pieces: dict[int, BlockTensor] = {}
+        for block, added in product(site, {0, odd}):
+            if (right := (block.right + added) % PERIOD) in carries:
+                left = (block.left + added + odd * block.s) % PERIOD
+                piece = Block(left, block.s, right, block.matrix @ carries[right])
+                pieces.setdefault(left, []).append(piece)
+        centres = {
+            left: np.concatenate([b.matrix for b in group], 1) for left, group in pieces.items()
+        }
         norm = math.hypot(*map(np.linalg.norm, centres.values()))
-        values, bases = {}, {}
-        for left, centre in centres.items():
+        for centre in centres.values():
             centre /= norm
-            is_split = real and np.iscomplexobj(centre)
-            rows = np.vstack([centre.real, centre.imag]) if is_split else centre
-            _, values[left], bases[left] = svd(rows)
-        kept = largest_values(values, int(limit))
-        lost = math.hypot(lost, *(np.linalg.norm(v[len(kept[p]) :]) for p, v in values.items()))
-        if lost > tolerance:
+        factors, dropped = truncated(
+            block_svd(
+                (left, np.vstack([c.real, c.imag]) if real and np.iscomplexobj(c) else c)
+                for left, c in centres.items()
+            ),
+            int(limit),
+        )
+        if math.sqrt(lost := lost + dropped) > tolerance:
             return None
-        spectra.append({left: some for left, some in kept.items() if len(some)})
+        spectra.append({left: f.values for left, f in factors.items()})
         carries, blocks = {}, []
-        for left, some in spectra[-1].items():
-            basis, start = bases[left][: len(some)].astype(float if real else complex), 0
+        for left, (_, _, basis) in factors.items():
+            basis, start = basis.astype(float if real else complex), 0
             carries[left] = centres[left] @ basis.conj().T
-            for piece in pieces[left]:
-                blocks.append(
-                    piece._replace(matrix=basis[:, start : start + piece.matrix.shape[1]])
-                )
-                start += piece.matrix.shape[1]
+            for _, s, right, matrix in pieces[left]:
+                blocks.append(Block(left, s, right, basis[:, start : start + matrix.shape[1]]))
+                start += matrix.shape[1]
         result.append(blocks)
-    return tuple(result[::-1]), tuple(spectra[::-1])
-
-
-def largest_values(spectrum: dict[int, Array], count: int) -> dict[int, Array]:
-    """What each sector keeps of the ``count`` largest values that are above round-off."""
-    values = np.concatenate(list(spectrum.values()))
-    owners = np.repeat(np.arange(len(spectrum)), [*map(len, spectrum.values())])
-    best = np.argsort(-values, kind="stable")[:count]
-    shares = np.bincount(owners[best[values[best] > RANK_CUTOFF]], minlength=len(spectrum))
-    return {p: spectrum[p][:share] for p, share in zip(spectrum, shares.tolist(), strict=True)}
+    return SchmidtForm(
+        tuple(result[::-1]), tuple(spectra[::-1]), known.with_parity() if odd else known
+    )

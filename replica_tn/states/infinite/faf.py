@@ -12,12 +12,12 @@ from functools import reduce
 import numpy as np
 
 from replica_tn.numerics.krylov import NotConvergedError, sum_of_squares
+from replica_tn.numerics.paulis import LOWER, Z
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.gauge.isometries import transfer
 from replica_tn.states.infinite.uniform import UniformMPS
+from replica_tn.states.overlaps import transfer
 from replica_tn.support.threads import own_threads
 
-_LOWER, _Z = np.array([[0.0, 0.0], [1.0, 0.0]]), np.diag([1.0, -1.0])
 _TOLERANCE = 1e-11
 
 
@@ -25,7 +25,7 @@ _TOLERANCE = 1e-11
 def second_weight_density(state: UniformMPS) -> float:
     """lim w_2 / N, which is 1 − FAF / N."""
     tensors, plain = state.tensors, [*map(np.diag, state.schmidt_values)]
-    signed = [_Z @ tensor for tensor in tensors]
+    signed = [Z @ tensor for tensor in tensors]
 
     def closing(j: int, operator: Array) -> Array:
         return transfer(plain[j + 1], (operator @ tensors[j]).T, tensors[j].T)
@@ -34,9 +34,9 @@ def second_weight_density(state: UniformMPS) -> float:
         return transfer(environment, signed[j], tensors[j])
 
     sites = range(state.n_qubits)
-    ends = [np.array([closing(j, _LOWER), closing(j, _LOWER.T)]) for j in sites]
-    total = sum(np.sum(plain[j] * closing(j, _Z)).real ** 2 for j in sites)
-    starts = [transfer(plain[j], _LOWER @ tensors[j], tensors[j]) for j in sites]
+    ends = [np.array([closing(j, LOWER), closing(j, LOWER.T)]) for j in sites]
+    total = sum(np.sum(plain[j] * closing(j, Z)).real ** 2 for j in sites)
+    starts = [transfer(plain[j], LOWER @ tensors[j], tensors[j]) for j in sites]
     # The strings that are open at a bond, and what the rest of the cell reads of one that enters.
     strings, readers = (np.zeros((0, *plain[0].shape)) for _ in range(2))
     for j, k in zip(sites, reversed(sites), strict=True):

@@ -21,7 +21,7 @@ import numpy as np
 from replica_tn.errors import AccuracyWarning, warn
 from replica_tn.numerics.krylov import leading
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.gauge.isometries import transfer
+from replica_tn.states.blocks import PRIME, Symmetry
 from replica_tn.states.infinite.cell_gauge import (
     MOST_PASSES,
     Gauged,
@@ -30,8 +30,8 @@ from replica_tn.states.infinite.cell_gauge import (
     mild_gauge,
     schmidt_gauge,
 )
-from replica_tn.states.symmetry.cell_charges import cell_labels
-from replica_tn.states.symmetry.shown_charges import Symmetry
+from replica_tn.states.overlaps import transfer
+from replica_tn.states.symmetry.zero_pattern import find_labels
 from replica_tn.support.threads import own_threads
 
 _LONGEST_CORRELATION = 1e7  # cells
@@ -51,7 +51,7 @@ class UniformMPS:
     def __str__(self) -> str:
         kind = "real" if self.is_real else "complex"
         kind += ", definite parity" * self.symmetry.has_parity
-        kind += ", with charges" * any(self.symmetry.codes)
+        kind += ", with charges" * any(charge % PRIME for charge in self.symmetry.charges)
         cell = f"{self.n_qubits} qubit{'s' * (self.n_qubits > 1)}"
         return f"an infinite MPS with a unit cell of {cell}, bond dimension {self.bond_dim}, {kind}"
 
@@ -73,7 +73,7 @@ def uniform_state(cell: Sequence[Array]) -> UniformMPS:
     """From tensors [left, physical, right] of any gauge and norm."""
     dtype = complex if any(np.iscomplexobj(t) and t.imag.any() for t in cell) else float
     given = levelled([t.astype(complex) if dtype is complex else t.real for t in cell])
-    labels, symmetry = cell_labels(given)
+    labels, symmetry = find_labels(given)
     units = [np.eye(len(tensor)) for tensor in given]
     gauged = Gauged(given, labels, units, units)
     # Round-off grows with the fourth power of a gauge's condition number, so a bad one is mended

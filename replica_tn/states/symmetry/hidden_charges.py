@@ -20,14 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.numerics.factoring import svd
+from replica_tn.numerics.factoring import Factors, block_svd, truncated
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Site, block_places
-from replica_tn.states.gauge.schmidt import largest_values
-from replica_tn.states.symmetry.modular import Charges, combined, equal_on
-from replica_tn.states.symmetry.shown_charges import Symmetry
+from replica_tn.states.blocks import BlockTensor, Symmetry
+from replica_tn.states.symmetry.relations import Relations, Terms
 
-_Kind = tuple[int, Charges]  # a sector of the given state, and the values of the open candidates
+_Charge = frozenset[tuple[int, int]]  # Σ weight · q_site, in the candidates that are still free
+_Kind = tuple[int, _Charge]  # with the sector of the given state
 
 
 class _Piece(NamedTuple):
@@ -44,14 +43,17 @@ class _DoesNotFit(Exception):
 
 
 def reveal_charges(
-    sites: Sequence[Site], spectra: Sequence[dict[int, Array]], shown: Symmetry, tolerance: float
+    sites: Sequence[BlockTensor],
+    spectra: Sequence[dict[int, Array]],
+    known: Symmetry,
+    tolerance: float,
 ) -> list[Array] | None:
-    """Tensors whose zeros show all charges of a state in Schmidt form, if ``shown`` lacks some.
+    """Left isometries whose zeros show all charges of a Schmidt form, if ``known`` lacks some.
 
     They differ from the state by less than ``tolerance``.
     """
-    # Shown charges can be added to a hidden one until it vanishes on all their first sites.
-    offering = set(range(len(sites))) - set(shown.first_sites)
+    # Known charges can be added to a hidden one until it vanishes on all their first sites.
+    offering = set(range(len(sites))) - set(known.first_sites)
     starts = [j for j in offering if _may_begin_a_charge(sites[j], spectra[j], tolerance)]
     if starts:
         ranks = [sum(map(len, bond.values())) for bond in spectra[1:]]
@@ -63,7 +65,7 @@ def reveal_charges(
     return None
 
 
-def _may_begin_a_charge(site: Site, values: dict[int, Array], tolerance: float) -> bool:
+def _may_begin_a_charge(site: BlockTensor, values: dict[int, Array], tolerance: float) -> bool:
     """Whether the partners of the empty qubit are orthogonal to those of the full one."""
     others: dict[int, Array] = {}
     for block in site:
@@ -75,7 +77,7 @@ def _may_begin_a_charge(site: Site, values: dict[int, Array], tolerance: float) 
 
 
 def _sweep(
-    sites: Sequence[Site],
+    sites: Sequence[BlockTensor],
     ranks: Sequence[int],
     offering: set[int],
     last_start: int,
@@ -83,69 +85,79 @@ def _sweep(
     tolerance: float,
 ) -> list[Array] | None:
     """Left isometries that keep the kinds apart, or None if no candidate comes through."""
-    bond: dict[_Kind, Array] = {(sites[0][0].left, ()): np.ones((1, 1))}  # the partners
-    tensors, n_open, n_found, lost = [], 0, 0, 0.0
+    bond: dict[_Kind, Array] = {(sites[0][0].left, frozenset()): np.ones((1, 1))}  # the partners
+    tensors, relations, lost = [], Relations(), 0.0
     for j, (site, rank) in enumerate(zip(sites, ranks, strict=True)):
-        if j > last_start and not n_open + n_found:
+        if j > last_start and not relations.n_free:
             return None
-        groups, factors = _separated(_crossed(bond, site, j in offering), noise)
-        kept = largest_values({i: values for i, (_, values, _) in enumerate(factors)}, rank)
-        counts = {i: len(values) for i, values in kept.items() if len(values)}
-        dropped = (values[counts.get(i, 0) :] for i, (_, values, _) in enumerate(factors))
-        if (lost := math.hypot(lost, *map(np.linalg.norm, dropped))) > tolerance:
+        if j in offering:
+            relations.declare(j)
+        groups, factors = _separated(
+            _crossed(bond, site, [(j, 1)] * (j in offering)), relations, noise
+        )
+        factors, dropped = truncated(factors, rank)
+        if math.sqrt(lost := lost + dropped) > tolerance:
             raise _DoesNotFit
-        shape = sum(map(len, bond.values())), 2, sum(counts.values())
+        shape = sum(map(len, bond.values())), 2, sum(len(f.values) for f in factors.values())
         tensors.append(tensor := np.zeros(shape, site[0].matrix.dtype))
-        kinds = {i: groups[i][0].kind for i in counts}
-        settled = equal_on((kind[1], kinds[min(kinds)][1]) for kind in kinds.values())
-        bond, n_open, n_found = {}, len(settled.rest), n_found + len(settled.vectors)
-        for i, place in block_places(counts).items():
-            (isometry, _, partners), (sector, charges), start = factors[i], kinds[i], 0
-            bond[sector, tuple(charges[c] for c in settled.rest)] = partners[: counts[i]]
-            for piece in groups[i]:
+        bond, place, (_, origin) = {}, slice(0), next(iter(factors))
+        for (sector, charge), (isometry, values, right) in factors.items():
+            # Only differences matter, so a charge that is the same on the whole bond drops out.
+            relative = frozenset(relations.reduced(_minus(charge, origin)).items())
+            bond[sector, relative] = values[:, None] * right
+            place, start = slice(place.stop, place.stop + len(values)), 0
+            for piece in groups[sector, charge]:
                 stop = start + len(piece.partners)
-                tensor[piece.place, piece.s, place], start = isometry[start:stop, : counts[i]], stop
-    return tensors if n_found else None
+                tensor[piece.place, piece.s, place], start = isometry[start:stop], stop
+    return tensors if relations.n_free else None
 
 
-def _crossed(bond: dict[_Kind, Array], site: Site, is_offered: bool) -> list[_Piece]:
+def _minus(first: _Charge, second: _Charge) -> Terms:
+    return [*first, *((site, -weight) for site, weight in second)]
+
+
+def _crossed(bond: dict[_Kind, Array], site: BlockTensor, offered: Terms) -> list[_Piece]:
     """The bond's states with each state of the next qubit, which may be a new candidate."""
     blocks, pieces, start = {(block.left, block.s): block for block in site}, [], 0
-    for (sector, charges), partners in bond.items():
+    for (sector, charge), partners in bond.items():
         place, start = slice(start, start + len(partners)), start + len(partners)
         for s in (0, 1):
             if block := blocks.get((sector, s)):
-                kind = block.right, (*charges, s) if is_offered else charges
+                kind = block.right, charge.union(offered) if s else charge
                 pieces.append(_Piece(place, s, kind, partners @ block.matrix))
     return pieces
 
 
 def _separated(
-    pieces: list[_Piece], noise: float
-) -> tuple[list[list[_Piece]], list[tuple[Array, Array, Array]]]:
+    pieces: list[_Piece], relations: Relations, noise: float
+) -> tuple[dict[_Kind, list[_Piece]], dict[_Kind, Factors]]:
     """Rule out candidates until no kinds meet: each kind's pieces, and their Schmidt factors.
 
-    The factors are an isometry, the Schmidt values and the partners. Only those partners show
-    the overlaps of light components. The first look, before any is known, saves a round.
+    Only the partners of Schmidt states show the overlaps of light components. The first look,
+    before any is known, saves a round.
     """
     pairs = _meetings([(piece.kind, piece.partners) for piece in pieces], noise)
     while True:
-        if pairs:
-            allowed = equal_on(pairs).vectors
-            pieces = [p._replace(kind=(p.kind[0], combined(p.kind[1], allowed))) for p in pieces]
+        for first, second in pairs:
+            relations.impose(_minus(first, second))
         groups: dict[_Kind, list[_Piece]] = {}
         for piece in pieces:
-            groups.setdefault(piece.kind, []).append(piece)
-        stacks = (np.concatenate([piece.partners for piece in group]) for group in groups.values())
-        factors = [(u, values, values[:, None] * v) for u, values, v in map(svd, stacks)]
-        pairs = _meetings([(kind, f[2]) for kind, f in zip(groups, factors, strict=True)], noise)
+            sector, charge = piece.kind
+            groups.setdefault((sector, frozenset(relations.reduced(charge).items())), []).append(
+                piece
+            )
+        factors = block_svd(
+            (kind, np.concatenate([piece.partners for piece in group]))
+            for kind, group in groups.items()
+        )
+        pairs = _meetings([(k, f.values[:, None] * f.right) for k, f in factors.items()], noise)
         if not pairs:
-            return list(groups.values()), factors
+            return groups, factors
 
 
-def _meetings(parts: list[tuple[_Kind, Array]], noise: float) -> list[tuple[Charges, Charges]]:
+def _meetings(parts: list[tuple[_Kind, Array]], noise: float) -> list[tuple[_Charge, _Charge]]:
     """The pairs of different kinds whose partners overlap by more than ``noise`` explains."""
-    sectors: dict[int, list[tuple[Charges, Array]]] = {}
+    sectors: dict[int, list[tuple[_Charge, Array]]] = {}
     for (sector, charges), partners in parts:
         sectors.setdefault(sector, []).append((charges, partners))
     pairs = []
@@ -157,5 +169,9 @@ def _meetings(parts: list[tuple[_Kind, Array]], noise: float) -> list[tuple[Char
             bounds = noise * np.sqrt(overlaps.diagonal())
             meet = overlaps > bounds[:, None] + bounds
             meet = np.logical_or.reduceat(np.logical_or.reduceat(meet, starts), starts, axis=1)
-            pairs += [(kinds[a], kinds[b]) for a, b in np.argwhere(meet) if kinds[a] != kinds[b]]
+            pairs += [
+                (kinds[a], kinds[b])
+                for a, b in np.argwhere(meet).tolist()
+                if a < b and kinds[a] != kinds[b]
+            ]
     return pairs

@@ -9,11 +9,11 @@ import replica_tn as rt
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states import covariance
+from replica_tn.states.blocks import PERIOD
 from replica_tn.states.canonical import canonical_form, canonicalise
-from replica_tn.states.gauge.isometries import left_canonicalise
+from replica_tn.states.normalising import left_canonicalise
 from replica_tn.states.symmetry import hidden_charges as hidden
-from replica_tn.states.symmetry import modular
-from replica_tn.states.symmetry import shown_charges as charges
+from replica_tn.states.symmetry import zero_pattern as charges
 from tests import dense
 from tests.helpers import assert_same_ray, assert_weights, normal, random_arrays, regauged
 from tests.states.symmetry.test_shown_charges import CHARGES, N, charged_arrays, n_conserved
@@ -58,9 +58,9 @@ def disguised(vector):
 
 def assert_keeps_its_labels(state):
     """What the sweep relies on."""
-    for site, code in zip(state.sites, state.symmetry.codes, strict=True):
+    for site, charge in zip(state.sites, state.symmetry.charges, strict=True):
         for left, s, right, _ in site:
-            assert left == (right + 2 * code * s) % (2 * modular.PRIME) ^ (s * state.has_parity)
+            assert left == (right + charge * s) % PERIOD
 
 
 @pytest.mark.parametrize("real", [False, True])

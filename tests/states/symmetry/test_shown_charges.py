@@ -9,8 +9,8 @@ from replica_tn.states import covariance
 from replica_tn.states.blocks import bond_dims, dense_tensors, places
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.compression import truncate
-from replica_tn.states.gauge.isometries import check_not_zero
-from replica_tn.states.symmetry import shown_charges as charges
+from replica_tn.states.normalising import check_not_zero
+from replica_tn.states.symmetry import zero_pattern as charges
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal, random_arrays
 
@@ -168,6 +168,6 @@ def test_the_covariance_takes_the_gauge_as_it_is_only_if_that_costs_no_digits(
         gauge[place, place] = first * np.geomspace(1, condition, dim) @ second
     arrays[3], arrays[4] = 3 * arrays[3] @ gauge, np.tensordot(np.linalg.inv(gauge), arrays[4], 1)
     if condition == 1:
-        monkeypatch.setattr(covariance, "left_isometries", pytest.fail)
+        monkeypatch.setattr(covariance, "checked_isometries", pytest.fail)
     expected = dense.covariance(dense.vector(arrays))
     np.testing.assert_allclose(rt.covariance_matrix(arrays), expected, atol=1e-14 * condition)
