@@ -19,7 +19,7 @@ _STARTS = _ENDS @ Z
 
 
 class Fit(NamedTuple):
-    """``small`` approximates ``state``, and so both have taken the same gates."""
+    """A ``small`` MPS that approximates ``state``. Both have taken the same gates."""
 
     state: WorkingMPS
     small: WorkingMPS
@@ -43,7 +43,7 @@ def fit(state: WorkingMPS, max_bond: int) -> Fit:
 
 
 def refit(state: WorkingMPS, near: Fit) -> Fit:
-    """From the fit of a state that is close. Unlike a new truncation, this changes smoothly."""
+    """Fit, starting from the fit of a close state. Unlike a truncation, this changes smoothly."""
     small = near.small.copy()
     small.gates = state.gates[:]
     return _improved(state, small)

@@ -21,7 +21,7 @@ from replica_tn.numerics.scaled import Array
 
 
 class Group(NamedTuple):
-    """All of SO(2N) by default. A reflection is one X more, which changes no bond."""
+    """The rotations to search: all of SO(2N) by default. A reflection would change no bond."""
 
     is_real: bool = False
     is_conserving: bool = False

@@ -97,7 +97,7 @@ def near_identity(rotation: Array, group: Group, charges: Sequence[int]) -> list
 
 
 def _curvatures(found: Fit) -> tuple[Array, Array]:
-    """Roughly those of hopping and of pairing between two modes: how often each can act."""
+    """The rough curvatures of hopping and of pairing between two modes: how often each can act."""
     z = np.diagonal(covariance(found.small.tensors), 1)[::2]
     floor = min(found.infidelity, 0.1)
     hopping = np.kron(1 - np.outer(z, z), np.ones((2, 2))) / 2

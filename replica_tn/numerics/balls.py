@@ -130,7 +130,7 @@ def rounding_errors(balls: Sequence[arb]) -> Array:
 
 
 def balls_to_scaled(balls: Sequence[arb]) -> Scaled:
-    """Their middles, rounded to floats with exponents."""
+    """The middles of the balls, rounded to floats with exponents."""
     with precision(64):
         pairs = [(+ball.mid()).mid().man_exp() for ball in balls]
     mantissas, exponents = zip(*((float(int(m)), int(e)) for m, e in pairs), strict=True)

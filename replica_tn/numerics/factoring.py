@@ -62,11 +62,14 @@ def kept_counts(
 
     Values up to ``cutoff`` are dropped anyway, and so is the last ``tail`` of the total weight.
     """
+    sizes = [*map(len, spectra)]
+    if not tail and sum(sizes) <= max_bond and all(values[-1] > cutoff for values in spectra):
+        return sizes, 0.0
     falling = np.concatenate(spectra)
     order = (-falling).argsort(kind="stable")
     falling = falling[order]
     tails = (falling[::-1] ** 2).cumsum()[::-1]
     count = min(max_bond, int(np.count_nonzero((falling > cutoff) & (tails > tail * tails[0]))))
-    owners = np.arange(len(spectra)).repeat([*map(len, spectra)])[order[:count]]
+    owners = np.arange(len(spectra)).repeat(sizes)[order[:count]]
     lost = float(tails[count]) if count < len(tails) else 0.0
     return np.bincount(owners, minlength=len(spectra)).tolist(), lost

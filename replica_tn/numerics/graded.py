@@ -20,7 +20,7 @@ class Graded(NamedTuple):
 
     @classmethod
     def of(cls, mantissa: Array, exponents: Array | int = 0) -> Graded:
-        """With each column brought to order one."""
+        """The given matrix, with each column brought to order one."""
         sizes = np.abs(mantissa).max(axis=-2, keepdims=True)
         shift = np.maximum(binary_exponents(sizes), -1000)
         return cls(mantissa * _power(-shift), np.where(sizes > 0, shift + exponents, ZERO_EXPONENT))
@@ -50,7 +50,7 @@ class Graded(NamedTuple):
         return self._replace(mantissa=np.asarray(np.linalg.qr(self.mantissa, mode="r")))
 
     def numbers(self) -> Scaled:
-        """Those of matrices that have one row and one column."""
+        """The entries of matrices that have one row and one column."""
         return Scaled.of(self.mantissa.ravel(), self.exponents.ravel())
 
 

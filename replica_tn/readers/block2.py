@@ -46,15 +46,11 @@ def from_block2(mps: Any) -> Chain:
     """The state, with its orbitals in the order of the chain. It is not changed."""
     sites = _algebra_blocks(mps) if comes_from(mps, "pyblock2") else _driver_blocks(mps)
     bonds: list[dict[_Charge, int]] = [{} for _ in range(len(sites) + 1)]
+    cause = _STALE if comes_from(mps, "block2") else "For this form, pass block2's own MPS"
     for site, blocks in enumerate(sites):
         for left, _, right, data in blocks:
             for bond, charge, size in ((site, left, len(data)), (site + 1, right, data.shape[1])):
                 if bonds[bond].setdefault(charge, size) != size:
-                    cause = (
-                        _STALE
-                        if comes_from(mps, "block2")
-                        else "For this form, pass block2's own MPS"
-                    )
                     raise ValueError(
                         f"mismatched bonds: before site {bond}, in the charge {charge}. {cause}"
                     )

@@ -54,9 +54,8 @@ class Options:
         if self.layout is not None:
             checked_choice("layout", self.layout, LAYOUTS)
         if self.auto_fermion is not None:
-            object.__setattr__(
-                self, "auto_fermion", checked_flag("auto_fermion", self.auto_fermion)
-            )
+            checked = checked_flag("auto_fermion", self.auto_fermion)
+            object.__setattr__(self, "auto_fermion", checked)
         if self.electron_basis is not None:
             object.__setattr__(self, "electron_basis", checked_order(self.electron_basis))
 

@@ -21,7 +21,7 @@ so that every stage works on small matrices. If no charge was hidden, they are t
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from replica_tn.numerics.paulis import Z
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.states.blocks import BlockTensor, Symmetry, dense_tensors
 from replica_tn.states.gauge.branches import separate_branches
-from replica_tn.states.gauge.isometries import checked_isometries
+from replica_tn.states.gauge.isometries import checked_isometries, left_isometries
 from replica_tn.states.gauge.schmidt import schmidt_form
 from replica_tn.states.overlaps import string_average
 from replica_tn.states.symmetry.hidden_charges import reveal_charges
@@ -99,22 +99,32 @@ class CanonicalMPS:
         return string_average(self.sites, [Z] * self.n_qubits)
 
 
+@own_threads()  # LAPACK is faster on one thread at these sizes
 def canonicalise(tensors: Sequence[Array]) -> CanonicalMPS:
     """Bring (left, physical, right) tensors of any gauge and norm to canonical form."""
     sites, symmetry = find_blocks(tensors, always=True)
     (sites, _), error = checked_isometries(sites)
-    return replace(canonical_form(sites, symmetry), input_error=error)
+    state = CanonicalMPS(*schmidt_form(sites, symmetry, SYMMETRY_TOLERANCE), error)
+    del sites  # one copy of the state less
+    return _in_final_blocks(state, SYMMETRY_TOLERANCE)
 
 
-@own_threads()  # LAPACK is faster on one thread at these sizes
+@own_threads()
 def canonical_form(
-    isometries: Sequence[BlockTensor], known: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
+    sites: Sequence[BlockTensor], known: Symmetry, tolerance: float = SYMMETRY_TOLERANCE
 ) -> CanonicalMPS:
-    """The stages that follow the left isometries, which are in the blocks of ``known``.
+    """`canonicalise` for tensors of our own, which are already in the blocks of ``known``.
 
     A further symmetry is imposed if that moves the state by less than ``tolerance``.
     """
-    form = schmidt_form(isometries, known, tolerance)
-    if tensors := reveal_charges(form.sites, form.spectra, form.symmetry, tolerance):
-        form = schmidt_form(*find_blocks(tensors, always=True), tolerance)
-    return CanonicalMPS(separate_branches(form), form.spectra, form.symmetry)
+    form = schmidt_form(left_isometries(sites).sites, known, tolerance)
+    return _in_final_blocks(CanonicalMPS(*form), tolerance)
+
+
+def _in_final_blocks(state: CanonicalMPS, tolerance: float) -> CanonicalMPS:
+    if tensors := reveal_charges(state.sites, state.spectra, state.symmetry, tolerance):
+        sites, symmetry = find_blocks(tensors, always=True)
+        del tensors
+        state = CanonicalMPS(*schmidt_form(sites, symmetry, tolerance), state.input_error)
+    separate_branches(state.sites, state.spectra, state.has_parity)
+    return state

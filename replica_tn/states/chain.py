@@ -33,7 +33,7 @@ class Mixed(Chain):
 
 
 class DenseOperator(Mixed):
-    """Its one tensor is the matrix, with site 0 as the most significant bit."""
+    """A density matrix as one tensor, with site 0 as the most significant bit."""
 
 
 class OperatorChain(Mixed):

@@ -38,10 +38,10 @@ def truncate_isometries(
     state: CanonicalMPS, isometries: Sequence[BlockTensor], max_bond: int | Array
 ) -> tuple[CanonicalMPS, float]:
     """`truncate`, given the state's left isometries."""
-    sites = schmidt_form(isometries, state.symmetry, 0, max_bond).sites
+    sites, _, _ = schmidt_form(isometries, state.symmetry, 0, max_bond)
     (overlap,) = overlaps(state.sites, sites)[-1].values()
     fidelity = _rounded_down(abs(overlap.item()) ** 2, state.n_qubits)
-    smaller = canonical_form(left_isometries(sites).sites, state.symmetry)
+    smaller = canonical_form(sites, state.symmetry)
     return replace(smaller, input_error=state.input_error), fidelity
 
 
@@ -57,7 +57,7 @@ def with_near_symmetries(
     if not may_gain_symmetries(state):
         return None
     tolerance = min(_MOST_ASYMMETRY, math.sqrt(discarded / 10))
-    nearby = canonical_form(left_isometries(compressed.sites).sites, compressed.symmetry, tolerance)
+    nearby = canonical_form(compressed.sites, compressed.symmetry, tolerance)
     is_same = (nearby.symmetry, nearby.is_real) == (compressed.symmetry, compressed.is_real)
     if is_same or nearby.symmetry.n_charges > 2:  # more come from the cut, and not from the state
         return None
@@ -66,17 +66,17 @@ def with_near_symmetries(
 
 
 def may_gain_symmetries(state: CanonicalMPS) -> bool:
-    """Whether `with_near_symmetries` can find any."""
+    """Whether `with_near_symmetries` can find a symmetry in this state."""
     return not state.symmetry.n_charges and 1 - abs(state.parity()) <= 2 * _MOST_ASYMMETRY**2
 
 
 def _rounded_down(fidelity: float, n_qubits: int) -> float:
-    """Kept below one by the round-off, so that a bound that follows from it holds."""
+    """The fidelity less its round-off, so that a bound that follows from it holds."""
     return float(min(fidelity, 1.0) * (1 - 4e-16 * n_qubits))
 
 
 def blank_truncation(state: CanonicalMPS, max_bond: int | Array) -> CanonicalMPS:
-    """No state, but blocks of about the shapes that `truncate` gives: enough for a price."""
+    """Blocks of about the shapes that `truncate` gives: no state, but enough for a price."""
     spectra = []
     for bond, limit in zip(
         state.spectra, np.broadcast_to(max_bond, state.n_qubits + 1), strict=True

@@ -21,7 +21,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.states.blocks import BlockTensor, Symmetry, bond_dims, chain_bytes, mirrored
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
 from replica_tn.states.gauge.isometries import checked_isometries
-from replica_tn.states.overlaps import Environment, Transfer, overlaps
+from replica_tn.states.overlaps import Environment, Transfer, edge_density, identities, overlaps
 from replica_tn.states.symmetry.zero_pattern import blocks_pay, find_blocks
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
@@ -57,12 +57,12 @@ def covariance_bytes(sites: Sequence[BlockTensor]) -> int:
 
 
 def matrix_bytes(n_modes: int) -> int:
-    """M, and the copy and the work space that its spectrum takes."""
+    """The memory of M, and of the copy and the work space that its spectrum takes."""
     return 64 * n_modes**2 + 4000 * n_modes
 
 
 def covariance(state: Sequence[Array] | CanonicalMPS, stride: int = 1) -> NDArray[np.float64]:
-    """M, for a canonical form, or for tensors [left, physical, right] of any gauge and norm.
+    """The covariance matrix of a canonical form, or of tensors of any gauge and norm.
 
     In a purification only every ``stride``-th qubit is a mode, and has a Jordan-Wigner string.
     """
@@ -82,7 +82,7 @@ def covariance(state: Sequence[Array] | CanonicalMPS, stride: int = 1) -> NDArra
 
 
 def purified_covariance(state: CanonicalMPS) -> NDArray[np.float64]:
-    """M of the even qubits."""
+    """The covariance matrix of a purification's modes, which are its even qubits."""
     return covariance(state, stride=2)
 
 
@@ -119,16 +119,15 @@ def _in_a_good_gauge(sites: Sequence[BlockTensor], symmetry: Symmetry) -> _Prepa
     sites = [
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
     ]
-    # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
-    if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
-        return sites, symmetry, *plain
-    (sites, _), _ = checked_isometries(sites)
-    rights = overlaps(mirrored(sites), mirrored(sites))
-    if not symmetry.n_charges and _is_worth_a_search(sites, rights):
+    # The QR sweep can cost as much as all the rest, and DMRG's gauge needs none.
+    if not (environments := _environments_in_a_good_gauge(sites)):
+        (sites, _), _ = checked_isometries(sites)
+        lefts = [*map(identities, bond_dims(sites))]
+        environments = lefts, overlaps(mirrored(sites), mirrored(sites))
+    if not symmetry.n_charges and _is_worth_a_search(sites, environments[1]):
         state = canonical_form(sites, symmetry)
         return _as_it_is(state.sites, state.symmetry)
-    lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-    return sites, symmetry, lefts, rights
+    return sites, symmetry, environments[0], environments[1]
 
 
 def _is_worth_a_search(sites: Sequence[BlockTensor], rights: Sequence[Environment]) -> bool:
@@ -140,14 +139,7 @@ def _is_worth_a_search(sites: Sequence[BlockTensor], rights: Sequence[Environmen
     cost = max(_SEARCH_COST[0], _SEARCH_COST[1] * len(sites))
     if len(sites) < _SEARCH_QUBITS or not blocks_pay(pairwise(dims), cost):
         return False
-    vectors = {sites[0][0].left: np.ones((1, 1))}  # [bit string, state of the sector]
-    for site in sites[:_PROBED_QUBITS]:
-        before, vectors = vectors, {}
-        for left, s, right, matrix in site:
-            part = np.kron(before[left] @ matrix, np.eye(2)[:, [s]])
-            vectors[right] = vectors.get(right, 0) + part
-    ahead = rights[len(sites) - _PROBED_QUBITS]
-    density = sum(vectors[p] @ part @ vectors[q].conj().T for (p, q), part in ahead.items())
+    density = edge_density(sites[:_PROBED_QUBITS], rights[len(sites) - _PROBED_QUBITS])
     bits = np.array(list(np.ndindex((2,) * _PROBED_QUBITS)))
     first, second = np.nonzero(np.abs(density) > SYMMETRY_TOLERANCE)
     return bool(np.linalg.matrix_rank(bits[first] - bits[second]) < _PROBED_QUBITS)
@@ -161,7 +153,7 @@ def _from_environments(
     put: _Put,
     stride: int = 1,
 ) -> None:
-    """``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
+    """Put all entries. ``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
     n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
     charges = [None if j % stride else charge for j, charge in enumerate(symmetry.charges)]
 

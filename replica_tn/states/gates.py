@@ -66,7 +66,7 @@ class CentredMPS:
 
     def gate_bytes(self, site: int) -> int:
         """The work space of a gate on this site and the next."""
-        return 640 * len(self.tensors[site]) * self.tensors[site + 1].shape[2]
+        return 640 * len(self.tensors[site]) * len(self.tensors[site + 1].T)
 
     def apply(self, gate: Gate, step: int, limit: Limit) -> None:
         """Apply a gate. One on two qubits leaves the centre on the side that ``step`` points to."""

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from replica_tn.numerics.paulis import IDENTITY
-from replica_tn.numerics.scaled import Array, Scaled, ldexp
+from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.states.blocks import BlockTensor, mirrored
 
 Environment = dict[tuple[int, int], Array]
@@ -50,11 +50,12 @@ class Transfer:
 
     def __call__(self, environment: Environment, operator: Array) -> Environment:
         result: Environment = {}
-        for t, s in zip(*(axis.tolist() for axis in np.nonzero(operator)), strict=True):
-            for (p, q), matrix in environment.items():
+        entries = zip((0, 0, 1, 1), (0, 1, 0, 1), operator.ravel().tolist(), strict=True)
+        for t, s, factor in entries:
+            for (p, q), matrix in environment.items() if factor else ():
                 if (p, s) in self._kets and (q, t) in self._bras:
                     (new_p, ket), (new_q, bra) = self._kets[p, s], self._bras[q, t]
-                    term = (operator[t, s] * ket) @ (matrix @ bra)
+                    term = (ket if factor == 1 else factor * ket) @ (matrix @ bra)
                     if (new_p, new_q) in result:
                         term += result[new_p, new_q]
                     result[new_p, new_q] = term
@@ -67,6 +68,23 @@ def overlaps(kets: Sequence[BlockTensor], bras: Sequence[BlockTensor]) -> list[E
     for ket, bra in zip(kets, bras, strict=True):
         environments.append(Transfer(ket, bra)(environments[-1], IDENTITY))
     return environments
+
+
+def identities(dims: dict[int, int]) -> Environment:
+    """The environment that isometries leave on a bond with these sectors."""
+    return {(label, label): np.eye(dim) for label, dim in dims.items()}
+
+
+def edge_density(sites: Sequence[BlockTensor], ahead: Environment) -> Array:
+    """The density matrix of the first few qubits of a chain, given the environment of the rest."""
+    vectors = {sites[0][0].left: np.ones((1, 1))}  # [bit string, state of the sector]
+    for site in sites:
+        before, vectors = vectors, {}
+        for left, s, right, matrix in site:
+            part = IDENTITY[s, :, None] * (before[left] @ matrix)[:, None]
+            vectors[right] = vectors.get(right, 0) + part.reshape(-1, matrix.shape[1])
+    density = sum(vectors[p] @ part @ vectors[q].conj().T for (p, q), part in ahead.items())
+    return np.asarray(density / np.trace(density))
 
 
 def string_average(sites: Sequence[BlockTensor], string: Sequence[Array]) -> Scaled:
@@ -87,6 +105,6 @@ def string_environments(
     environment = {(sites[0][0].left,) * 2: np.ones((1, 1))}
     for site, pauli in zip(sites, string, strict=True):
         environment = Transfer(site, site)(environment, pauli)
-        shift = math.frexp(max(np.abs(part).max() for part in environment.values()))[1]
-        environment = {key: ldexp(part, -shift) for key, part in environment.items()}
+        shift = max(math.frexp(max(np.abs(part).max() for part in environment.values()))[1], -1000)
+        environment = {key: part * 2.0**-shift for key, part in environment.items()}
         yield environment, shift

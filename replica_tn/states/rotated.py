@@ -16,12 +16,12 @@ class RotatedState(ABC):
     @property
     @abstractmethod
     def psi(self) -> qtn.MatrixProductState:
-        """The MPS."""
+        """The MPS under the Gaussian layer."""
 
     @property
     @abstractmethod
     def fidelity(self) -> float:
-        """With the state that it stands for."""
+        """The fidelity with the state that it stands for."""
 
     @abstractmethod
     def covariance_matrix(self) -> Array:
@@ -33,7 +33,7 @@ class RotatedState(ABC):
 
 
 def as_input(state: RotatedState) -> RotatedState:
-    """Every function takes one through here, since no result counts the fidelity that it lost."""
+    """Warn if the state is an approximation, since no result counts the fidelity that it lost."""
     if state.fidelity < 1:
         warn(
             f"this GAMPS approximates another state, with 1 - fidelity = {1 - state.fidelity:.2e}. "

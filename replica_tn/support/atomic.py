@@ -72,7 +72,7 @@ def remove_drafts(path: Path, all_are_dead: bool = False) -> None:
 
 
 def _short(name: str) -> str:
-    """A name itself may leave no room for more."""
+    """A hash of a name, which itself may leave no room for more."""
     return hashlib.sha256(os.fsencode(name)).hexdigest()[:12]
 
 
@@ -142,7 +142,7 @@ def _check_replaceable(path: Path, target: Path, owner: int, user: int) -> None:
 
 
 def _mount_points() -> set[bytes]:
-    """Those that Linux lists. A container is often given a single file as one."""
+    """The mount points that Linux lists. A container is often given a single file as one."""
     try:
         lines = _MOUNTS.read_bytes().splitlines()
     except OSError:

@@ -31,7 +31,7 @@ class Blas:
 
 @functools.cache
 def blas_libraries() -> tuple[Blas, ...]:
-    """Those that have threads to set. Apple's Accelerate has no such setting."""
+    """The BLAS libraries that have threads to set. Apple's Accelerate has none."""
     # Imported first, since threadpoolctl sees only libraries that are loaded.
     from numpy.linalg import _umath_linalg
     from scipy.linalg import cython_blas

@@ -51,7 +51,7 @@ def lock(name: Literal["precision", "blas"]) -> AbstractContextManager[object]:
 
 
 def is_held(name: str) -> bool:
-    """Whether this thread holds it."""
+    """Whether this thread holds the lock of this name."""
     return bool(_locks[name]._is_owned())
 
 

@@ -10,9 +10,8 @@ from pathlib import Path
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.ci.vectors import USE_FROM_CI, checked_space, ci_chain, ci_shape
-from replica_tn.readers.containers.archive import Archive, is_archive, read_array
+from replica_tn.readers.containers.archive import Archive, is_archive, is_npy, read_npy
 from replica_tn.readers.containers.hdf5 import open_hdf5
-from replica_tn.readers.containers.limits import first_bytes
 from replica_tn.readers.options import Options, Reader, choose_state
 from replica_tn.states.chain import Chain
 
@@ -26,11 +25,8 @@ def read_ci_file(path: Path, options: Options) -> Chain:
     assert options.ci_space
     if is_archive(path):
         ci = _from_archive(path, options, math.prod(ci_shape(*checked_space(*options.ci_space))))
-    elif first_bytes(path).startswith(b"\x93NUMPY"):
-        if options.name is not None:
-            raise ValueError(f"name={options.name!r} picks nothing: a .npy file holds one array")
-        with path.open("rb") as file:
-            ci = read_array(file, path.stat().st_size, "its array", options.allowance)
+    elif is_npy(path):
+        ci = read_npy(path, options.name, options.allowance, "array")
     else:
         ci = _from_hdf5(path, options)
     return ci_chain(ci, *options.ci_space)

@@ -54,6 +54,19 @@ def is_archive(path: Path) -> bool:
     return first_bytes(path).startswith(b"PK")
 
 
+def is_npy(path: Path) -> bool:
+    """Whether the file starts like an ``.npy``."""
+    return first_bytes(path).startswith(b"\x93NUMPY")
+
+
+def read_npy(path: Path, name: str | None, allowance: Allowance, content: str) -> Array:
+    """The one array of a ``.npy`` file, which no ``name`` can pick."""
+    if name is not None:
+        raise ValueError(f"name={name!r} picks nothing: a .npy file holds one {content}")
+    with path.open("rb") as file:
+        return read_array(file, path.stat().st_size, "its array", allowance)
+
+
 def check_version(version: Array, known: int) -> None:
     """Refuse a file of ours that a later release wrote."""
     if version.shape != () or version.item() != known:

@@ -58,7 +58,7 @@ class Node:
 
     @property
     def identity(self) -> object:
-        """Equal for all hard links to one item."""
+        """A key that is equal for all hard links to one item."""
         return self._item.id
 
     @property
@@ -122,7 +122,7 @@ class Node:
                         queue.append((f"{path}/{key}".lstrip("/"), child))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Those of this group's own arrays of numbers."""
+        """The shapes of this group's own arrays of numbers."""
         children = {key: self._own_child(key) for key in self.keys()}
         items = {key: child._item for key, child in children.items() if child}
         datasets = {key: item for key, item in items.items() if isinstance(item, h5py.Dataset)}

@@ -46,7 +46,7 @@ class Allowance:
 
 
 def first_bytes(file: Path) -> bytes:
-    """Enough to tell the format of a file, which must exist and not be empty."""
+    """The start of a file, to tell its format. It must exist and not be empty."""
     if not file.exists():
         raise MissingFileError(f"{file}: no such file")
     if not file.is_file():

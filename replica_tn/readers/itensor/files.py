@@ -142,7 +142,7 @@ def _in_cell(indices: list[_Index], shift: int) -> list[_Index]:
 
 
 def _site_index(site: int, physical: list[_Index], kind: str) -> _Index:
-    """That of the open indices of a tensor. An MPO has it twice, at two prime levels."""
+    """The site index among a tensor's open ones. An MPO has it twice, at two prime levels."""
     found = f"site {site} has {len(physical)} open indices of dimension above 1"
     if kind == "MPO":
         kinds = {index._replace(prime_level=0) for index in physical}

@@ -27,7 +27,7 @@ def with_bond_values(
         return None
     if not (found := dict(_value_lists(archive, keys, len(arrays)))):
         return None
-    layout, tensors = next(iter(fitting_layouts(arrays, options).items()))
+    (layout, tensors), *_ = fitting_layouts(arrays, options.layout, options.electron_basis).items()
     is_gamma, is_cell = bool(GAMMA_NAME.search(keys[0])), options.infinite == "always"
     forms = [(0.0, 0.0) if is_gamma else (0.0, 1.0)] * len(tensors)
     placed = [

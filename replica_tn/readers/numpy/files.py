@@ -10,8 +10,14 @@ from typing import Any
 import numpy as np
 
 from replica_tn.readers.ci.files import refuse_ci_vector
-from replica_tn.readers.containers.archive import Archive, check_version, is_archive, read_array
-from replica_tn.readers.containers.limits import DamagedError, first_bytes
+from replica_tn.readers.containers.archive import (
+    Archive,
+    check_version,
+    is_archive,
+    is_npy,
+    read_npy,
+)
+from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.numpy.bonds import with_bond_values
 from replica_tn.readers.numpy.keys import check_left_over, is_vumps, state_keys
 from replica_tn.readers.options import ANY_OPTION, Options, Reader, choose_state
@@ -37,16 +43,9 @@ def write_npz(chain: Chain, path: Path) -> None:
         np.savez(file, **arrays)
 
 
-def read_npy(path: Path, options: Options) -> Chain:
+def _read_npy(path: Path, options: Options) -> Chain:
     """A dense vector, or site tensors of one shape, stacked."""
-    if options.name is not None:
-        raise ValueError(
-            f"name={options.name!r} picks nothing: a .npy file holds one state, without a name"
-        )
-    with path.open("rb") as file:
-        return ARRAYS(
-            read_array(file, path.stat().st_size, "its array", options.allowance), options
-        )
+    return ARRAYS(read_npy(path, options.name, options.allowance, "state, without a name"), options)
 
 
 def read_npz(path: Path, options: Options) -> Chain:
@@ -90,5 +89,5 @@ def _read_own_format(archive: Archive, options: Options) -> Chain:
     return Chain(from_site_arrays(tensors, "lpr", options.electron_basis).tensors, exponent)
 
 
-NPY = Reader(lambda path: first_bytes(path).startswith(b"\x93NUMPY"), read_npy, ANY_OPTION)
+NPY = Reader(is_npy, _read_npy, ANY_OPTION)
 NPZ = Reader(is_archive, read_npz, ("layout", "electron_basis"))

@@ -11,7 +11,7 @@ import numpy as np
 from replica_tn.errors import warn
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.options import LAYOUTS, MIXED_KINDS, Options, Reader
-from replica_tn.readers.plain.densities import from_matrix, is_square
+from replica_tn.readers.plain.densities import MATRIX, is_square
 from replica_tn.readers.plain.purifications import from_purification
 from replica_tn.readers.plain.vectors import read_vector
 from replica_tn.readers.sites.electrons import (
@@ -45,7 +45,7 @@ def read_arrays(obj: Any, options: Options) -> Chain:
     if options.mixed == "always" and not is_square(obj):
         return _purification(obj, options.electron_basis)
     if options.mixed == "always" or (options.mixed == "named" and _is_density_matrix(obj)):
-        return _MATRIX(obj, options)
+        return MATRIX(obj, options)
     if isinstance(obj, list | tuple):
         are_sites = not (obj and all(isinstance(entry, numbers.Number) for entry in obj))
     else:  # a stack whose axes all have the local dimension is read as amplitudes
@@ -91,7 +91,7 @@ def _cell_of_arrays(obj: Any, options: Options) -> Cell:
     tensors, order = _numeric_sites([obj] if is_one_site else list(obj)), options.electron_basis
     if any(tensor.ndim not in (1, 3) for tensor in tensors):
         raise ValueError("each tensor of a unit cell needs a left, a physical and a right axis")
-    fitting = fitting_layouts(tensors, options)
+    fitting = fitting_layouts(tensors, options.layout, order)
     taken, read = next(iter(fitting.items()))
     # The default order also fits with left and right exchanged, which is no reason for doubt.
     rivals = (r for axes, r in fitting.items() if axes not in (taken, LAYOUTS[0][::-1]))
@@ -131,9 +131,6 @@ def _dimension(order: Sequence[str] | None) -> int:
 
 
 ARRAYS = Reader(_is_array, read_arrays, ("layout", "electron_basis"))
-_MATRIX = Reader(
-    is_square, lambda obj, options: from_matrix(obj, options.electron_basis), ("electron_basis",)
-)
 _VECTOR = Reader(_is_array, read_vector, ("electron_basis",))
 
 
@@ -144,9 +141,7 @@ def from_site_arrays(
 
     ``order`` names the states of the sites that hold electrons.
     """
-    tensors = _numeric_sites(arrays)
-    layouts = LAYOUTS if layout is None else [layout]
-    fitting = _fitting(tensors, layouts, order)
+    fitting = fitting_layouts(arrays, layout, order)
     taken, ring = next((axes, len(read[0])) for axes, read in fitting.items())
 
     def qubits(read: Sequence[Array]) -> list[Array]:
@@ -187,16 +182,14 @@ def _numeric_sites(arrays: Sequence[object]) -> list[Array]:
     return [numeric(array, f"the tensor at site {site}") for site, array in enumerate(arrays)]
 
 
-def fitting_layouts(arrays: Sequence[object], options: Options) -> dict[str, list[Array]]:
-    """The arrays as [left, physical, right] in each layout that fits. The first is to be taken."""
-    layouts = LAYOUTS if options.layout is None else [options.layout]
-    return _fitting(_numeric_sites(arrays), layouts, options.electron_basis)
-
-
-def _fitting(
-    tensors: Sequence[Array], layouts: Sequence[str], order: Sequence[str] | None
+def fitting_layouts(
+    arrays: Sequence[object], layout: str | None, order: Sequence[str] | None
 ) -> dict[str, list[Array]]:
-    """The tensors in each layout that fits: as open chains, if there are any, and else as rings."""
+    """The arrays as [left, physical, right] in each layout that fits. The first is to be taken.
+
+    They are open chains, if any layout gives one, and else rings.
+    """
+    tensors, layouts = _numeric_sites(arrays), LAYOUTS if layout is None else (layout,)
     readings = {axes: _read_as(tensors, axes, {2, _dimension(order)}, order) for axes in layouts}
     fitting = {axes: read for axes, (read, problem) in readings.items() if not problem}
     if order and fitting:
@@ -246,11 +239,8 @@ def _read_as(
         axes += "".join(axis for axis in "lpr" if axis not in axes)
         tensor = tensor.reshape(tensor.shape + (1,) * (3 - tensor.ndim))
         tensor = tensor.transpose([axes.index(axis) for axis in "lpr"])
-        if (dimension := np.size(tensor, 1)) not in dimensions:
-            return (
-                result,
-                f"{where}: its local dimension is {dimension}, {why_not(dimension, order)}",
-            )
+        if (size := np.size(tensor, 1)) not in dimensions:
+            return result, f"{where}: its local dimension is {size}, {why_not(size, order)}"
         if result and result[-1].shape[2] != len(tensor):
             return result, (
                 f"mismatched bonds: site {site - 1} has a right bond of dimension "

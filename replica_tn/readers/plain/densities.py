@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,7 @@ def from_matrix(matrix: Any, order: Sequence[str] | None = None) -> DenseOperato
     if not np.any(entries):
         raise ValueError("the matrix is all zeros, so its trace is zero")
     tensor = numeric(entries, "the matrix").reshape((dimension,) * 2 * n_sites)
-    for axis in range(tensor.ndim):
-        tensor = in_qubit_order(tensor, basis, axis)
+    tensor = in_qubit_order(tensor, basis, *range(tensor.ndim))
     return DenseOperator([tensor.reshape(2**n_qubits, -1)])
 
 
@@ -112,8 +112,7 @@ def from_operator_arrays(
     return OperatorChain(in_pairs(arrays, bases, is_operator=True), exponent)
 
 
-SPARSE = Reader(
-    lambda obj: comes_from(obj, "scipy") and is_square(obj),
-    lambda obj, options: from_matrix(obj, options.electron_basis),
-    ("electron_basis",),
+MATRIX = Reader(
+    is_square, lambda obj, options: from_matrix(obj, options.electron_basis), ("electron_basis",)
 )
+SPARSE = replace(MATRIX, recognises=lambda obj: comes_from(obj, "scipy") and is_square(obj))

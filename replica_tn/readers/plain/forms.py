@@ -62,7 +62,7 @@ class Reading(NamedTuple):
         return float(max(misfits))
 
     def refitted(self) -> Reading:
-        """With another form for each tensor that fits one much better than its own."""
+        """The reading with another form for each tensor that fits one much better than its own."""
         forms = list(self.forms)
         for j, (left, tensor, right) in enumerate(self.sites()):
             powers = np.append(_POWERS, forms[j])

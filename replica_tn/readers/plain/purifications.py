@@ -14,7 +14,7 @@ from replica_tn.support.memory import require_memory
 
 
 def from_purification(arrays: Sequence[Array], bases: Sequence[SiteBasis]) -> Mixed:
-    """Each ancilla is padded to the size of its site. If one is larger, all are traced out."""
+    """A purification, with its ancillas padded to their sites, or traced out if one is larger."""
     arrays = [a[:, :, a.any((0, 1, 3))] if a.shape[2] > a.shape[1] else a for a in arrays]
     if all(a.shape[2] <= a.shape[1] for a in arrays):
         padded = [np.pad(a, [(0, 0), (0, 0), (0, a.shape[1] - a.shape[2]), (0, 0)]) for a in arrays]

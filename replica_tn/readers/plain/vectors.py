@@ -52,7 +52,5 @@ def _from_electrons(vector: object, order: Sequence[str]) -> Chain:
             * is_square(amplitudes)
         )
     require_memory(10 * amplitudes.itemsize * 4**n_sites, "splitting this vector", "Pass an MPS.")
-    amplitudes = amplitudes.reshape(by_site)
-    for site in range(n_sites):
-        amplitudes = in_qubit_order(amplitudes, electron_site(order), site)
+    amplitudes = in_qubit_order(amplitudes.reshape(by_site), electron_site(order), *range(n_sites))
     return from_vector(amplitudes.ravel())

@@ -92,7 +92,7 @@ def why_not(dimension: int, order: Sequence[str] | None) -> str:
 
 
 def unused_order(order: Sequence[str]) -> str:
-    """An ``electron_basis`` that applies to no site is a mistake."""
+    """The message for an ``electron_basis`` that applies to no site."""
     return f"electron_basis names {len(order)} states, but no site has local dimension {len(order)}"
 
 
@@ -109,7 +109,7 @@ def to_qubits(tensors: Sequence[Array], bases: Sequence[SiteBasis]) -> list[Arra
 
 
 def warn_of_unknown_qubits(bases: Sequence[SiteBasis]) -> None:
-    """Between fermions, a spin and a spinless fermion are read differently."""
+    """Warn of a qubit between fermions that may be a spin or a spinless fermion."""
     sites = [site for site, basis in enumerate(bases) for _ in basis.fermionic]
     kinds = [kind for basis in bases for kind in basis.fermionic]
     if unknown := between_fermions(kinds, None):
@@ -120,18 +120,18 @@ def warn_of_unknown_qubits(bases: Sequence[SiteBasis]) -> None:
         )
 
 
-def in_qubit_order(array: Array, basis: SiteBasis, axis: int) -> Array:
-    """``array`` with one entry along ``axis`` for each bit string, and zeros for absent states."""
+def in_qubit_order(array: Array, basis: SiteBasis, *axes: int) -> Array:
+    """``array`` with one entry along ``axes`` for each bit string, and zeros for absent states."""
     size = 2 ** len(basis.fermionic)
-    if basis.codes == tuple(range(size)):
-        return array
-    result = np.zeros((*array.shape[:axis], size, *array.shape[axis + 1 :]), array.dtype)
-    np.moveaxis(result, axis, 0)[list(basis.codes)] = np.moveaxis(array, axis, 0)
-    return result
+    for axis in axes if basis.codes != tuple(range(size)) else ():
+        given = np.moveaxis(array, axis, 0)
+        array = np.zeros((*array.shape[:axis], size, *array.shape[axis + 1 :]), array.dtype)
+        np.moveaxis(array, axis, 0)[list(basis.codes)] = given
+    return array
 
 
 def split_site(tensor: Array, basis: SiteBasis) -> list[Array]:
-    """An identity takes a qubit off the side with the smaller bond, and doubles that bond.
+    """A site tensor as qubit tensors. An identity takes each off the side of the smaller bond.
 
     Unlike an SVD, this keeps the exact zeros that conserved charges leave in the tensor.
     """

@@ -10,7 +10,7 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.containers.hdf5 import Node, from_blocks
 from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.options import Reader
-from replica_tn.readers.tenpy.objects import assemble_tenpy, assemble_uniform, is_infinite
+from replica_tn.readers.tenpy.objects import assemble_tenpy, is_infinite
 from replica_tn.readers.tenpy.sites import TenpySite
 from replica_tn.states.chain import Chain
 
@@ -32,13 +32,13 @@ def read_tenpy(group: Node) -> Chain:
     if len(tensors) != len(sites):
         raise DamagedError("its tensors and sites differ in number")
     if is_uniform:
-        return assemble_uniform(tensors, sites)
+        return assemble_tenpy(tensors, sites, is_cell)
     forms = _value(group["canonical_form"])
     values = [_bond_values(node) for node in _items(group["singular_values"])]
     if len(forms) != len(sites) or len(values) - len(sites) not in (1, 1 - is_cell):
         raise DamagedError("its tensors, forms and singular values differ in number")
     norm = group.attribute("norm")
-    return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm, is_cell)
+    return assemble_tenpy(tensors, sites, is_cell, values, forms, 1.0 if norm is None else norm)
 
 
 def _sites(listed: Node, known: dict[object, TenpySite]) -> list[TenpySite]:

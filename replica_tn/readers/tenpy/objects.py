@@ -22,17 +22,17 @@ from replica_tn.support.foreign import comes_from
 
 def from_tenpy(psi: Any) -> Chain:
     """A ``tenpy.networks.mps.MPS``, a ``UniformMPS`` or a ``PurificationMPS``."""
-    if comes_from(psi, "tenpy", "UniformMPS"):
-        uniform = [(a.to_ndarray(), a.get_leg_labels()) for a in map(psi.get_AR, range(psi.L))]
-        return assemble_uniform(uniform, list(map(_site, psi.sites)))
-    is_cell = is_infinite(psi.bc)
-    stored = [psi.get_B(site, form=None) for site in range(psi.L)]
+    is_uniform, sites = comes_from(psi, "tenpy", "UniformMPS"), list(map(_site, psi.sites))
+    is_cell = is_uniform or is_infinite(psi.bc)
+    stored = [psi.get_AR(j) if is_uniform else psi.get_B(j, form=None) for j in range(psi.L)]
     tensors = [(tensor.to_ndarray(), tensor.get_leg_labels()) for tensor in stored]
+    if is_uniform:
+        return assemble_tenpy(tensors, sites, is_cell)
     values = [
         bond.transpose(["vL", "vR"]).to_ndarray() if hasattr(bond, "to_ndarray") else bond
         for bond in map(psi.get_SL, range(psi.L))
     ]
-    return assemble_tenpy(tensors, values, psi.form, list(map(_site, psi.sites)), psi.norm, is_cell)
+    return assemble_tenpy(tensors, sites, is_cell, values, psi.form, psi.norm)
 
 
 def _site(site: Any) -> TenpySite:
@@ -51,22 +51,15 @@ def is_infinite(boundary: object) -> bool:
     return boundary == "infinite"
 
 
-def assemble_uniform(
-    tensors: Sequence[tuple[Array, Sequence[object]]], sites: Sequence[TenpySite]
-) -> Chain:
-    """A ``UniformMPS``, from its right-canonical tensors AR."""
-    return assemble_tenpy(tensors, [], [None] * len(sites), sites, 1.0, is_cell=True)
-
-
 def assemble_tenpy(
     tensors: Sequence[tuple[Array, Sequence[object]]],
-    singular_values: Sequence[Any],
-    forms: Sequence[Sequence[float] | None],
     sites: Sequence[TenpySite],
-    norm: complex,
     is_cell: bool,
+    singular_values: Sequence[Any] = (),
+    forms: Sequence[Sequence[float] | None] = (),
+    norm: complex = 1.0,
 ) -> Chain:
-    """A TeNPy state from its parts, each given per site, whether from an object or a file."""
+    """A TeNPy state from the parts of an object or a file. A ``UniformMPS`` gives only its AR."""
     arrays: list[Array] = []
     bases, has_warned = [], False
     is_purified = any("q" in legs for _, legs in tensors)
@@ -82,7 +75,7 @@ def assemble_tenpy(
         tensor = tensor.transpose([list(legs).index(leg) for leg in order])
         bases.append(site_basis(sites[site], tensor.shape[1], site))
         tensor = tensor.reshape(len(tensor), -1, tensor.shape[-1])
-        if tuple(forms[site] or ()) == (0, 1):
+        if forms and tuple(forms[site] or ()) == (0, 1):
             has_warned |= _warn_of_left_over(tensor, sites[site], site)
         arrays.append(tensor)
     if known := [form for form in forms if form]:

@@ -64,13 +64,13 @@ def _share(network: qtn.TensorNetwork, index: str) -> None:
 
 
 def _matrix(tensor: qtn.Tensor, index: str) -> Array:
-    """With one column for each state of a bond."""
+    """The tensor as a matrix, with one column for each state of a bond."""
     array: Array = np.moveaxis(tensor.data, tensor.inds.index(index), -1)
     return array.reshape(-1, array.shape[-1])
 
 
 def _put(network: qtn.TensorNetwork, tensor: qtn.Tensor, array: Array) -> None:
-    """New entries for a tensor. Their size goes to the network's exponent."""
+    """Give a tensor new entries. Their size goes to the network's exponent."""
     mantissa, exponent = strip_exponent(array)
     tensor.modify(data=mantissa)
     network.exponent += exponent * math.log10(2)

@@ -67,7 +67,7 @@ def checked_isometries(sites: Sequence[BlockTensor]) -> tuple[Isometries, float]
 
     with np.errstate(all="ignore"):
         if not (found := magnification(_plain_norms(from_right))) < _GOOD_GAUGE:
-            found = magnification(_log2_norms(*bond) for _, *bond in _steps(from_right, True))
+            found = magnification(_log2_norms(c, e) for _, c, e in _steps(from_right, True))
     return isometries, checked_gauge(found)
 
 
@@ -87,7 +87,8 @@ def _log2_norms(carries: _Carries, exponent: int) -> dict[int, Array]:
     """For each state of a bond, log2 of the norm of its state on the sites that are passed."""
     with np.errstate(divide="ignore"):
         return {
-            label: np.log2(np.linalg.norm(matrix, axis=0)) + (own[0] + exponent)
+            label: np.log2(np.einsum("ab,ab->b", matrix, matrix.conj()).real) / 2
+            + (own[0] + exponent)
             for label, (matrix, own) in carries.items()
         }
 
@@ -145,8 +146,12 @@ def _product(pairs: list[tuple[Graded, Array]]) -> Graded:
 def _cancels(pairs: list[tuple[Graded, Array]], product: Graded) -> bool:
     """Whether the terms leave only round-off, which normalising would pass off as a state."""
     if product.exponents is _PLAIN:  # the norms bound the terms, and clear almost any site
-        bound = max(np.linalg.norm(c.mantissa) * np.linalg.norm(matrix) for c, matrix in pairs)
-        if np.abs(product.mantissa).max() > 1e-14 * bound > 1e-150:
+        bound = sum(np.vdot(c.mantissa, c.mantissa) * np.vdot(m, m) for c, m in pairs).real
+        if (
+            np.vdot(product.mantissa, product.mantissa).real
+            > 1e-28 * product.mantissa.size * bound
+            > 1e-300
+        ):
             return False
     terms = _product([(Graded(np.abs(c.mantissa), c.exponents), np.abs(m)) for c, m in pairs])
     sizes = ldexp(np.abs(product.mantissa).max(axis=0), product.exponents - terms.exponents)

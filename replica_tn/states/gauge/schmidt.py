@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from replica_tn.numerics.factoring import block_svd, truncated
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import PERIOD, PRIME, Block, BlockTensor, Symmetry, bond_dims
+from replica_tn.states.blocks import (
+    PERIOD,
+    PRIME,
+    Block,
+    BlockTensor,
+    Symmetry,
+    bond_dims,
+    mirrored,
+)
+from replica_tn.states.overlaps import edge_density, identities
 
+_PROBED_QUBITS = 4
 
-class SchmidtForm(NamedTuple):
-    """Right isometries, and the falling Schmidt values of each sector of each bond."""
-
-    sites: tuple[BlockTensor, ...]
-    spectra: tuple[dict[int, Array], ...]
-    symmetry: Symmetry
+SchmidtForm = tuple[tuple[BlockTensor, ...], tuple[dict[int, Array], ...], Symmetry]
+"""Right isometries, the falling Schmidt values of each sector of each bond, and the symmetry."""
 
 
 def schmidt_form(
@@ -28,18 +33,26 @@ def schmidt_form(
     tolerance: float,
     max_bond: float | Array = np.inf,
 ) -> SchmidtForm:
-    """From left isometries. It is real, or of definite parity, if that costs below ``tolerance``.
+    """The Schmidt form of left isometries: real, and by parity, if ``tolerance`` allows.
 
-    ``max_bond`` is one limit, or one for each of the N + 1 bonds. A trial that fails ends at the
-    first bond whose rank it would exceed.
+    ``max_bond`` is one limit, or one for each of the N + 1 bonds.
     """
     is_real = not any(np.iscomplexobj(block.matrix) for site in isometries for block in site)
-    limits = np.minimum([sum(dims.values()) for dims in bond_dims(isometries)], max_bond)
-    *trials, plain = product([True, False][: 2 - known.has_parity], [True, False][: 2 - is_real])
-    for parity, real in trials * bool(tolerance):
-        if form := _sweep(isometries, known, parity, real, limits, tolerance):
-            return form
-    form = _sweep(isometries, known, *plain, limits, np.inf)
+    bonds = bond_dims(isometries)
+    limits = np.minimum([sum(dims.values()) for dims in bonds], max_bond)
+    parities, reals = [known.has_parity], [is_real]  # to try, the surest last
+    if tolerance and not (known.has_parity and is_real):
+        # The density matrix of the last few qubits rules out most sweeps that would fail.
+        edge = mirrored(isometries[-_PROBED_QUBITS:])
+        density = edge_density(edge, identities(bonds[-1 - len(edge)]))
+        odd = np.array([bits.bit_count() % 2 for bits in range(len(density))])
+        for options, breaking in (parities, density[odd[:, None] != odd]), (reals, density.imag):
+            if not options[0] and np.abs(breaking).max() <= 4 * tolerance:
+                options.insert(0, True)
+    for parity, real in product(parities, reals):
+        allowed = np.inf if (parity, real) == (known.has_parity, is_real) else tolerance
+        if form := _sweep(isometries, known, parity, real, limits, allowed):
+            break
     assert form is not None
     return form
 
@@ -70,7 +83,7 @@ def _sweep(
         centres = {
             left: np.concatenate([b.matrix for b in group], 1) for left, group in pieces.items()
         }
-        norm = math.hypot(*map(np.linalg.norm, centres.values()))
+        norm = math.sqrt(sum(np.vdot(centre, centre).real for centre in centres.values()))
         for centre in centres.values():
             centre /= norm
         factors, dropped = truncated(
@@ -84,13 +97,11 @@ def _sweep(
             return None
         spectra.append({left: f.values for left, f in factors.items()})
         carries, blocks = {}, []
-        for left, (_, _, basis) in factors.items():
-            basis, start = basis.astype(float if real else complex), 0
+        for left in spectra[-1]:
+            basis, start = factors.pop(left).right.astype(float if real else complex), 0
             carries[left] = centres[left] @ basis.conj().T
             for _, s, right, matrix in pieces[left]:
                 blocks.append(Block(left, s, right, basis[:, start : start + matrix.shape[1]]))
                 start += matrix.shape[1]
         result.append(blocks)
-    return SchmidtForm(
-        tuple(result[::-1]), tuple(spectra[::-1]), known.with_parity() if odd else known
-    )
+    return tuple(result[::-1]), tuple(spectra[::-1]), known.with_parity() if odd else known

@@ -43,7 +43,7 @@ class Gauged(NamedTuple):
         )
 
     def magnification(self, given: Sequence[Array], values: Sequence[Array]) -> float:
-        """Of the round-off in the entries of ``given``, in the amplitudes √λ A √λ of norm one."""
+        """How much the round-off of ``given`` grows in the amplitudes √λ A √λ of norm one."""
         squares = ([np.abs(a) ** 2 for a in some] for some in (self.into, given, self.out))
         ratios = []
         for j, noise in enumerate(between(*squares)):
@@ -58,7 +58,7 @@ def between(into: Sequence[Array], tensors: Sequence[Array], out: Sequence[Array
 
 
 def levelled(cell: Sequence[Array]) -> list[Array]:
-    """With about as much going into each bond state as out of it, by exact powers of two."""
+    """The cell, scaled exactly so that about as much goes into each bond state as out of it."""
     tensors = [strip_exponent(tensor)[0] for tensor in cell]
     for _ in range(MOST_PASSES):
         is_level = True

@@ -57,7 +57,7 @@ def second_weight_density(state: UniformMPS) -> float:
 
 
 def _fewest(environments: list[Array]) -> Array:
-    """As few as give the same sum of squares for any reading, so a long cell costs no L²."""
+    """The fewest environments with the same sum of squares, so that a long cell costs no L²."""
     stack = np.array(environments)
     if len(stack) <= 8:
         return stack

@@ -70,7 +70,7 @@ class UniformMPS:
 
 @own_threads()
 def uniform_state(cell: Sequence[Array]) -> UniformMPS:
-    """From tensors [left, physical, right] of any gauge and norm."""
+    """The infinite state of a cell of tensors [left, physical, right], of any gauge and norm."""
     dtype = complex if any(np.iscomplexobj(t) and t.imag.any() for t in cell) else float
     given = levelled([t.astype(complex) if dtype is complex else t.real for t in cell])
     labels, symmetry = find_labels(given)
@@ -116,7 +116,7 @@ def _dims(gauged: Gauged) -> tuple[dict[int, int], ...]:
 def _with_light_branch(
     state: UniformMPS, cut: Gauged, uncut: Gauged, magnification: float, length: float
 ) -> UniformMPS:
-    """With the uncut cell as its ``whole``, if what was cut is a branch that can set the entropy.
+    """Keep the uncut cell as ``whole``, if what was cut is a branch that can set the entropy.
 
     Such a branch lasts, and has a way in and a way out that are more than round-off. Its Schmidt
     values are not resolved, so the gauge and the values of the whole are rough.
@@ -210,7 +210,7 @@ _NOT_INJECTIVE = (
 
 
 def _correlation_length(tensors: Sequence[Array], left: Array, right: Array) -> float:
-    """Roughly, in cells. Beside its fixed point, the transfer matrix must make everything decay."""
+    """The rough correlation length, in cells. All but the fixed point must decay."""
     if len(left) == 1:
         return 1.0
     if not (overlap := np.sum(left * right).real) > 1e-14:
@@ -260,7 +260,7 @@ def _check_contraction(tensors: Sequence[Array], values: Array) -> None:
 
 
 def _check_round_off(magnification: float, correlation_length: float) -> None:
-    """The errors of the cells within a correlation length add up."""
+    """Warn of a bad gauge. The errors of the cells within a correlation length add up."""
     digits = math.log10(magnification * correlation_length)
     advice = "make it in a canonical form, since to convert these arrays brings no digit back"
     if digits > 13:

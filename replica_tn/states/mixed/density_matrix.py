@@ -27,7 +27,7 @@ _REFUSED_NEGATIVE = 0.01  # less can be a truncation error, or the noise of tomo
 
 @dataclass(frozen=True, eq=False)
 class DensityMatrix:
-    """``averages[P_0, P_1, …]`` = Tr ρ P, with Tr ρ = 1."""
+    """A dense mixed state: ``averages[P_0, P_1, …]`` = Tr ρ P, with Tr ρ = 1."""
 
     averages: Array
     log2_trace: float  # of the user's matrix
@@ -38,7 +38,7 @@ class DensityMatrix:
 
     @cached_property
     def tensors(self) -> list[Array]:
-        """Those of its MPO, [left, right, row, column]."""
+        """The tensors of its MPO, [left, right, row, column]."""
         entries = _on_each_axis(self.averages, PAULIS.reshape(4, 4) / 2)
         chain = from_vector(entries.ravel() if entries.imag.any() else entries.real.ravel())
         return list(joined_pairs(chain.tensors))
@@ -54,7 +54,7 @@ class DensityMatrix:
 
     @cached_property
     def covariance(self) -> Array:
-        """−i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i."""
+        """The covariance matrix. −i γ_2i γ_ν starts with −Y_i, and −i γ_2i+1 γ_ν with X_i."""
         n = self.n_qubits
         upper = np.zeros((n, 2, n, 2))
         for i, j in itertools.combinations_with_replacement(range(n), 2):

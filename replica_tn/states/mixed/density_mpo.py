@@ -38,7 +38,7 @@ _EDGE = Graded.of(np.ones((1, 1)))
 
 @dataclass(frozen=True, eq=False)
 class DensityMPO:
-    """Tensors [left, right, row, column], with Tr ρ = 1."""
+    """A mixed state as tensors [left, right, row, column], with Tr ρ = 1."""
 
     tensors: list[Array]
     log2_trace: float  # of the user's MPO
@@ -60,7 +60,7 @@ class DensityMPO:
 
     @cached_property
     def covariance(self) -> Array:
-        """At N² D², with the strings Z…Z X_j and Z…Z Y_j of all sites j as rows of one matrix."""
+        """The covariance matrix, at N² D²: all strings Z…Z X_j and Z…Z Y_j are carried as rows."""
         n, lefts = self.n_qubits, _strings(self.tensors, IDENTITY)
         size = 64 * n**2 + 4000 * n + 256 * n * self.bond_dim  # with the copy for its spectrum
         require_memory(size, "the covariance matrix", "That grows as the square of the qubits.")

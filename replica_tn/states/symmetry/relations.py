@@ -40,8 +40,7 @@ class Relations:
         """The same combination, in free unknowns."""
         row: dict[int, int] = {}
         for unknown, weight in terms:
-            if unknown not in self._ages:
-                self.declare(unknown)
+            self._ages.setdefault(unknown, len(self._ages))
             self._add(row, weight, self._solved.get(unknown, {unknown: 1}))
         return row
 

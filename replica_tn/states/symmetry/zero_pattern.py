@@ -92,20 +92,24 @@ def _live_states(tensors: Sequence[Array]) -> list[Array]:
     """The bond states that reach both ends. Empty if there are none, or if no entry is zero."""
     if all(tensor.all() for tensor in tensors):
         return []
-    joined, reached = [], np.ones(1, bool)
+    joined: list[Array] = []
+    reached = np.ones(1, bool)
     for tensor in tensors:
-        joined.append(tensor.any(axis=1) & reached[:, None])
-        reached = joined[-1].any(axis=0)
+        joined.append((tensor != 0).any(axis=1) & reached[:, None])
+        reached = np.asarray(joined[-1].any(axis=0))
     live = [np.zeros(1, int)]
     for matrix in reversed(joined):
-        live.append(matrix.take(live[-1], axis=1).any(axis=1).nonzero()[0])
+        live.append(np.flatnonzero(matrix.take(live[-1], axis=1).any(axis=1)))
     return live[::-1] if len(live[-1]) else []
 
 
 def _links(tensor: Array, left: Array, right: Array) -> tuple[Array, ...]:
     """The rows and the columns (s, right) of enough non-zero entries to imply all the others."""
-    entries = (tensor != 0).take(left, axis=0).take(right, axis=2).reshape(len(left), -1)
-    first_column, first_row = entries.argmax(axis=1), entries.argmax(axis=0)
+    entries = (tensor != 0)[left]
+    entries = (entries if len(right) == tensor.shape[2] else entries[..., right]).reshape(
+        len(left), -1
+    )
+    first_column, first_row = entries.argmax(axis=1).astype(np.int32), entries.argmax(axis=0)
     needed = first_column[:, None] != first_column[first_row]  # else three first entries imply it
     needed[np.arange(len(left)), first_column] = needed[first_row, np.arange(2 * len(right))] = True
     return np.divmod(np.flatnonzero(needed & entries), 2 * len(right))

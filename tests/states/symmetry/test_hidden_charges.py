@@ -213,3 +213,12 @@ def test_a_state_with_charges_is_never_made_dense():
     assert "tensors" not in vars(state)
     assert weight == pytest.approx(dense.weights_from_paulis(dense.vector(state.tensors))[-1])
     assert weight < size < 100 * weight**0.5
+
+
+@pytest.mark.parametrize("lacks", ["parity", "real amplitudes"])
+def test_a_symmetry_that_only_the_last_qubits_have(lacks):
+    first = vector_on(NUMBER % 2 == 0 if lacks != "parity" else 1, real=lacks == "parity")
+    vector = np.kron(first, vector_on(NUMBER % 2 == 0, real=True)[:16])
+    state = canonicalise(disguised(vector))
+    assert (state.has_parity, state.is_real) == (lacks != "parity", lacks == "parity")
+    assert_same_ray(list(state.tensors), vector)
