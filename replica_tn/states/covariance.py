@@ -187,11 +187,13 @@ def _environments_in_a_good_gauge(
         return math.hypot(*map(np.linalg.norm, environment.values()))
 
     with np.errstate(all="ignore"):
-        lefts, rights = (overlaps(chain, chain) for chain in (sites, mirrored(sites)))
-        norm = size(lefts[-1])
+        lefts = overlaps(sites, sites)
+        if not 1e-100 < (norm := size(lefts[-1])) < 1e100:
+            return None
+        rights = overlaps(mirrored(sites), mirrored(sites))
         for site, left, right in zip(sites, lefts, rights[-2::-1], strict=False):
             factors = size(left), size(right), max(np.abs(b.matrix).max() for b in site) ** 2
-            if not (min(factors) > 1e-50 and math.prod(factors) < _MOST_GROWTH * norm < 1e50):
+            if not (min(factors) > 1e-100 and math.prod(factors) < _MOST_GROWTH * norm):
                 return None
     return [{key: part / norm for key, part in left.items()} for left in lefts], rights
 

@@ -138,6 +138,9 @@ def _product(pairs: list[tuple[Graded, Array]]) -> Graded:
     if all(carry.exponents is _PLAIN for carry, _ in pairs):
         product = np.concatenate([carry.mantissa @ matrix for carry, matrix in pairs])
         sizes = np.abs(product).max(axis=0)
+        if not sizes.all():  # a dead state, unless small entries have underflowed
+            entries = np.abs(np.concatenate([matrix[:, sizes == 0].ravel() for _, matrix in pairs]))
+            sizes[sizes == 0] = entries[entries > 0].min(initial=1)
         if sizes.min() > 2.0**-_PLAIN_RANGE and sizes.max() < 2.0**_PLAIN_RANGE:
             return Graded(product, _PLAIN)
     return Graded.stacked([Graded.of(*carry).times(matrix) for carry, matrix in pairs])
@@ -165,7 +168,7 @@ def _levelled(carries: _Carries) -> tuple[_Carries, int]:
     graded = {label: Graded.of(*carry) for label, carry in carries.items()}
     shift, result = max(int(carry.exponents.max()) for carry in graded.values()), {}
     for label, (matrix, exponents) in graded.items():
-        if (own := exponents - shift).min() > -_PLAIN_RANGE:
+        if (own := exponents - shift)[:, matrix.any(axis=0)].min(initial=0) > -_PLAIN_RANGE:
             matrix, own = ldexp(matrix, own), _PLAIN
         result[label] = Graded(matrix, own)
     return result, shift

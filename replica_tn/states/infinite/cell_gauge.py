@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.numerics.factoring import svd
+from replica_tn.numerics.factoring import block_svd, truncated
 from replica_tn.numerics.scaled import Array, ldexp, strip_exponent
 from replica_tn.states.blocks import places
 
@@ -83,18 +83,18 @@ def mild_gauge(left: Array, right: Array, labels: Array) -> Gauge:
 
 
 def schmidt_gauge(left: Array, right: Array, labels: Array) -> Gauge:
-    scale = math.sqrt(np.sum(left * right).real)
+    """The symmetric gauge of a bond with these environments, without its unresolved states."""
+    scale, units = math.sqrt(np.sum(left * right).real), np.eye(len(labels))
+    sectors = {p: np.flatnonzero(labels == p) for p in places(dict.fromkeys(labels.tolist(), 0))}
+    roots = {p: [_root(e[np.ix_(own, own)]) for e in (left, right)] for p, own in sectors.items()}
+    factors = block_svd((p, before.T @ after / scale) for p, (before, after) in roots.items())
     into, out, values, like = [], [], [], []
-    for label in places(dict.fromkeys(labels.tolist(), 0)):
-        states = np.flatnonzero(labels == label)
-        before, after = (_root(e[np.ix_(states, states)]) for e in (left, right))
-        u, some, v = svd(before.T @ after / scale)
-        if size := np.count_nonzero(some > _LEAST_SCHMIDT_VALUE):
-            roots, among = np.sqrt(scale * some[:size]), np.eye(len(labels))[states]
-            into.append((u[:, :size] / roots).conj().T @ before.T @ among)
-            out.append(among.T @ after @ (v[:size].conj().T / roots))
-            values.append(some[:size])
-            like.append(states[:size])
+    for p, (u, some, v) in truncated(factors, len(labels), _LEAST_SCHMIDT_VALUE)[0].items():
+        (before, after), sizes = roots[p], np.sqrt(scale * some)
+        into.append((u / sizes).conj().T @ before.T @ units[sectors[p]])
+        out.append(units[sectors[p]].T @ after @ (v.conj().T / sizes))
+        values.append(some)
+        like.append(sectors[p][: len(some)])
     return Gauge(np.vstack(into), np.hstack(out), np.concatenate(values), np.concatenate(like))
 
 

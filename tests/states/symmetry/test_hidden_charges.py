@@ -16,7 +16,7 @@ from replica_tn.states.symmetry import hidden_charges as hidden
 from replica_tn.states.symmetry import zero_pattern as charges
 from tests import dense
 from tests.helpers import assert_same_ray, assert_weights, normal, random_arrays, regauged
-from tests.states.symmetry.test_shown_charges import CHARGES, N, charged_arrays, n_conserved
+from tests.states.symmetry.test_zero_pattern import CHARGES, N, charged_arrays, n_conserved
 
 BITS = np.array(list(np.ndindex(*[2] * N)))
 NUMBER, UP, DOWN = BITS.sum(axis=1), BITS[:, ::2].sum(axis=1), BITS[:, 1::2].sum(axis=1)
