@@ -63,7 +63,8 @@ def kept_counts(
     Values up to ``cutoff`` are dropped anyway, and so is the last ``tail`` of the total weight.
     """
     sizes = [*map(len, spectra)]
-    if not tail and sum(sizes) <= max_bond and all(values[-1] > cutoff for values in spectra):
+    least, most = min(values[-1] for values in spectra), max(values[0] for values in spectra)
+    if sum(sizes) <= max_bond and least > max(cutoff, most * math.sqrt(tail * sum(sizes))):
         return sizes, 0.0
     falling = np.concatenate(spectra)
     order = (-falling).argsort(kind="stable")
