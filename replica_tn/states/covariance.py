@@ -18,18 +18,11 @@ from numpy.typing import NDArray
 
 from replica_tn.numerics.paulis import IDENTITY, LOWER, Z
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import (
-    Environment,
-    Site,
-    Transfer,
-    bond_dims,
-    chain_bytes,
-    mirrored,
-    overlaps,
-)
+from replica_tn.states.blocks import BlockTensor, Symmetry, bond_dims, chain_bytes, mirrored
 from replica_tn.states.canonical import SYMMETRY_TOLERANCE, CanonicalMPS, canonical_form
 from replica_tn.states.gauge.isometries import checked_isometries
-from replica_tn.states.symmetry.shown_charges import Symmetry, blocks_pay, find_blocks
+from replica_tn.states.overlaps import Environment, Transfer, edge_density, identities, overlaps
+from replica_tn.states.symmetry.zero_pattern import blocks_pay, find_blocks
 from replica_tn.support.memory import require_memory
 from replica_tn.support.parallel import threads_unless
 from replica_tn.support.progress import progress_bar
@@ -46,30 +39,30 @@ _PROBED_QUBITS = 6
 class _Strings(NamedTuple):
     """The environments of a_i Z…Z for some sites i of one charge, as a stack in each block."""
 
-    code: int
+    charge: int
     starts: list[int]
     stack: Environment
 
 
-_Prepared = tuple[Sequence[Site], Symmetry, list[Environment], list[Environment]]
+_Prepared = tuple[Sequence[BlockTensor], Symmetry, list[Environment], list[Environment]]
 """A normalised state, with its environments from the left and from the right."""
 
 _Put = Callable[[Array, Array, Array], object]
 """Takes sites i, sites j ≥ i, and the entries [i, j, μ − 2i, ν − 2j] of M above its diagonal."""
 
 
-def covariance_bytes(sites: Sequence[Site]) -> int:
+def covariance_bytes(sites: Sequence[BlockTensor]) -> int:
     """The memory that `covariance` and its spectrum need."""
     return matrix_bytes(len(sites)) + _COPIES * chain_bytes(sites)
 
 
 def matrix_bytes(n_modes: int) -> int:
-    """M, and the copy and the work space that its spectrum takes."""
+    """The memory of M, and of the copy and the work space that its spectrum takes."""
     return 64 * n_modes**2 + 4000 * n_modes
 
 
 def covariance(state: Sequence[Array] | CanonicalMPS, stride: int = 1) -> NDArray[np.float64]:
-    """M, for a canonical form, or for tensors [left, physical, right] of any gauge and norm.
+    """The covariance matrix of a canonical form, or of tensors of any gauge and norm.
 
     In a purification only every ``stride``-th qubit is a mode, and has a Jordan-Wigner string.
     """
@@ -89,7 +82,7 @@ def covariance(state: Sequence[Array] | CanonicalMPS, stride: int = 1) -> NDArra
 
 
 def purified_covariance(state: CanonicalMPS) -> NDArray[np.float64]:
-    """M of the even qubits."""
+    """The covariance matrix of a purification's modes, which are its even qubits."""
     return covariance(state, stride=2)
 
 
@@ -101,7 +94,7 @@ def second_weight(state: Sequence[Array] | CanonicalMPS) -> float:
 
 
 def _find_entries(state: Sequence[Array] | CanonicalMPS, put: _Put, stride: int = 1) -> None:
-    sites: Sequence[Site]
+    sites: Sequence[BlockTensor]
     if not isinstance(state, CanonicalMPS):
         sites, symmetry = find_blocks(state)
     elif all(len(bond) == 1 for bond in state.spectra) or blocks_pay(
@@ -116,29 +109,28 @@ def _find_entries(state: Sequence[Array] | CanonicalMPS, put: _Put, stride: int 
     _from_environments(*prepare(sites, symmetry), put, stride)
 
 
-def _as_it_is(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
+def _as_it_is(sites: Sequence[BlockTensor], symmetry: Symmetry) -> _Prepared:
     from_right = mirrored(sites)
     return sites, symmetry, overlaps(sites, sites), overlaps(from_right, from_right)
 
 
-def _in_a_good_gauge(sites: Sequence[Site], symmetry: Symmetry) -> _Prepared:
+def _in_a_good_gauge(sites: Sequence[BlockTensor], symmetry: Symmetry) -> _Prepared:
     dtype = np.result_type(*{block.matrix.dtype for site in sites for block in site})
     sites = [
         [b._replace(matrix=b.matrix.astype(dtype, copy=False)) for b in site] for site in sites
     ]
-    # Many small QR decompositions cost as much as all the rest, and DMRG's gauge needs none.
-    if symmetry.n_charges and (plain := _environments_in_a_good_gauge(sites)):
-        return sites, symmetry, *plain
-    (sites, _), _ = checked_isometries(sites)
-    rights = overlaps(mirrored(sites), mirrored(sites))
-    if not symmetry.n_charges and _is_worth_a_search(sites, rights):
+    # The QR sweep can cost as much as all the rest, and DMRG's gauge needs none.
+    if not (environments := _environments_in_a_good_gauge(sites)):
+        (sites, _), _ = checked_isometries(sites)
+        lefts = [*map(identities, bond_dims(sites))]
+        environments = lefts, overlaps(mirrored(sites), mirrored(sites))
+    if not symmetry.n_charges and _is_worth_a_search(sites, environments[1]):
         state = canonical_form(sites, symmetry)
         return _as_it_is(state.sites, state.symmetry)
-    lefts = [{(p, p): np.eye(dim) for p, dim in bond.items()} for bond in bond_dims(sites)]
-    return sites, symmetry, lefts, rights
+    return sites, symmetry, environments[0], environments[1]
 
 
-def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> bool:
+def _is_worth_a_search(sites: Sequence[BlockTensor], rights: Sequence[Environment]) -> bool:
     """Whether a hidden charge would repay the canonical form, and the first qubits hint at one.
 
     Their density matrix joins only bit strings of equal charge.
@@ -147,30 +139,23 @@ def _is_worth_a_search(sites: Sequence[Site], rights: Sequence[Environment]) -> 
     cost = max(_SEARCH_COST[0], _SEARCH_COST[1] * len(sites))
     if len(sites) < _SEARCH_QUBITS or not blocks_pay(pairwise(dims), cost):
         return False
-    vectors = {sites[0][0].left: np.ones((1, 1))}  # [bit string, state of the sector]
-    for site in sites[:_PROBED_QUBITS]:
-        before, vectors = vectors, {}
-        for left, s, right, matrix in site:
-            part = np.kron(before[left] @ matrix, np.eye(2)[:, [s]])
-            vectors[right] = vectors.get(right, 0) + part
-    ahead = rights[len(sites) - _PROBED_QUBITS]
-    density = sum(vectors[p] @ part @ vectors[q].conj().T for (p, q), part in ahead.items())
+    density = edge_density(sites[:_PROBED_QUBITS], rights[len(sites) - _PROBED_QUBITS])
     bits = np.array(list(np.ndindex((2,) * _PROBED_QUBITS)))
     first, second = np.nonzero(np.abs(density) > SYMMETRY_TOLERANCE)
     return bool(np.linalg.matrix_rank(bits[first] - bits[second]) < _PROBED_QUBITS)
 
 
 def _from_environments(
-    sites: Sequence[Site],
+    sites: Sequence[BlockTensor],
     symmetry: Symmetry,
     lefts: Sequence[Environment],
     rights: Sequence[Environment],
     put: _Put,
     stride: int = 1,
 ) -> None:
-    """``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
+    """Put all entries. ``lefts[j]`` and ``rights[j]`` are the environments of j sites."""
     n, cut, from_right = len(sites), len(sites) // 2, mirrored(sites)
-    codes = [None if j % stride else code for j, code in enumerate(symmetry.codes)]
+    charges = [None if j % stride else charge for j, charge in enumerate(symmetry.charges)]
 
     def put_mirrored(rows: Array, columns: Array, entries: Array) -> None:
         """Seen from the right, i and j swap their roles, and so do X and Y."""
@@ -178,8 +163,8 @@ def _from_environments(
         put(n - 1 - columns, n - 1 - rows, entries.transpose(1, 0, 3, 2)[..., ::-1, ::-1] * signs)
 
     sweeps = (
-        _half(sites[:cut], codes, lefts, rights[::-1], put),
-        _half(from_right[: n - cut], codes[::-1], rights, lefts[::-1], put_mirrored),
+        _half(sites[:cut], charges, lefts, rights[::-1], put),
+        _half(from_right[: n - cut], charges[::-1], rights, lefts[::-1], put_mirrored),
     )
     halves = [next(sweep) for sweep in sweeps]
     with threads_unless(None) as pool, progress_bar((n - cut) ** 2, "covariance", None) as bar:
@@ -194,7 +179,7 @@ def _from_environments(
 
 
 def _environments_in_a_good_gauge(
-    sites: Sequence[Site],
+    sites: Sequence[BlockTensor],
 ) -> tuple[list[Environment], list[Environment]] | None:
     """The normalised state's environments from both ends, unless the gauge would cost digits."""
 
@@ -202,11 +187,13 @@ def _environments_in_a_good_gauge(
         return math.hypot(*map(np.linalg.norm, environment.values()))
 
     with np.errstate(all="ignore"):
-        lefts, rights = (overlaps(chain, chain) for chain in (sites, mirrored(sites)))
-        norm = size(lefts[-1])
+        lefts = overlaps(sites, sites)
+        if not 1e-100 < (norm := size(lefts[-1])) < 1e100:
+            return None
+        rights = overlaps(mirrored(sites), mirrored(sites))
         for site, left, right in zip(sites, lefts, rights[-2::-1], strict=False):
             factors = size(left), size(right), max(np.abs(b.matrix).max() for b in site) ** 2
-            if not (min(factors) > 1e-50 and math.prod(factors) < _MOST_GROWTH * norm < 1e50):
+            if not (min(factors) > 1e-100 and math.prod(factors) < _MOST_GROWTH * norm):
                 return None
     return [{key: part / norm for key, part in left.items()} for left in lefts], rights
 
@@ -226,8 +213,8 @@ def antiflatness(matrix: Array, order: int = 1) -> float:
 
 
 def _half(
-    sites: Sequence[Site],
-    codes: Sequence[int | None],
+    sites: Sequence[BlockTensor],
+    charges: Sequence[int | None],
     behind: Sequence[Environment],
     ahead: Sequence[Environment],
     put: _Put,
@@ -235,23 +222,23 @@ def _half(
     """Put the entries within one half. After each site, yield the strings a_i Z…Z that run on.
 
     ``behind[j]`` and ``ahead[j]`` are the plain environments on the bond before site j. An ancilla
-    has the code None.
+    has the charge None.
     """
     strings: list[_Strings] = []
     yield strings
     for j, site in enumerate(sites):
         (mirror,) = mirrored([site])
         across, back = Transfer(site, site), Transfer(mirror, mirror)
-        if (code := codes[j]) is not None:
+        if (charge := charges[j]) is not None:
             z, here = across(behind[j], Z), np.array([j])
             mean = sum(np.sum(z[key] * e).real for key, e in ahead[j + 1].items() if key in z)
             put(here, here, np.array([[[[0, mean], [0, 0]]]]))
             _close(strings, _stacked(back(ahead[j + 1], LOWER)), here, put)
-        string = IDENTITY if code is None else Z
+        string = IDENTITY if charge is None else Z
         for position, batch in enumerate(strings):
             strings[position] = batch._replace(stack=across(batch.stack, string))
-        if code is not None:
-            _add(strings, _Strings(code, [j], _stacked(across(behind[j], LOWER))))
+        if charge is not None:
+            _add(strings, _Strings(charge, [j], _stacked(across(behind[j], LOWER))))
         yield strings
 
 
@@ -261,13 +248,13 @@ def _stacked(environment: Environment) -> Environment:
 
 def _add(strings: list[_Strings], new: _Strings) -> None:
     """Put a string on a stack of its charge that has room, or start another."""
-    for position, (code, starts, stack) in enumerate(strings):
-        if code == new.code and all(part.nbytes < _BATCH_BYTES for part in stack.values()):
+    for position, (charge, starts, stack) in enumerate(strings):
+        if charge == new.charge and all(part.nbytes < _BATCH_BYTES for part in stack.values()):
             joined = {}
             for key, like in (stack | new.stack).items():
                 joined[key] = part = np.zeros((len(starts) + 1, *like.shape[1:]), like.dtype)
                 part[:-1], part[-1:] = stack.get(key, 0), new.stack.get(key, 0)
-            strings[position] = _Strings(code, starts + new.starts, joined)
+            strings[position] = _Strings(charge, starts + new.starts, joined)
             return
     strings.append(new)
 

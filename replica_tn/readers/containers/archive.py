@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from replica_tn.numerics.scaled import Array
 from replica_tn.readers.containers.limits import Allowance, DamagedError, first_bytes
-from replica_tn.readers.numpy.keys import Header
+
+
+class Header(NamedTuple):
+    """What an array declares."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
 class Archive:
@@ -41,6 +52,19 @@ class Archive:
 def is_archive(path: Path) -> bool:
     """Whether the file starts like an ``.npz``."""
     return first_bytes(path).startswith(b"PK")
+
+
+def is_npy(path: Path) -> bool:
+    """Whether the file starts like an ``.npy``."""
+    return first_bytes(path).startswith(b"\x93NUMPY")
+
+
+def read_npy(path: Path, name: str | None, allowance: Allowance, content: str) -> Array:
+    """The one array of a ``.npy`` file, which no ``name`` can pick."""
+    if name is not None:
+        raise ValueError(f"name={name!r} picks nothing: a .npy file holds one {content}")
+    with path.open("rb") as file:
+        return read_array(file, path.stat().st_size, "its array", allowance)
 
 
 def check_version(version: Array, known: int) -> None:

@@ -5,15 +5,13 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import quimb.tensor as qtn
 
-from replica_tn.numerics.mpo import bare_tensors
 from replica_tn.numerics.scaled import Array
-from replica_tn.readers.options import Options, Reader
-from replica_tn.readers.quimb.symmray import with_dense_arrays
+from replica_tn.readers.options import Reader
 from replica_tn.readers.sites.electrons import (
     QUBIT,
     SiteBasis,
@@ -53,8 +51,7 @@ def from_matrix(matrix: Any, order: Sequence[str] | None = None) -> DenseOperato
     if not np.any(entries):
         raise ValueError("the matrix is all zeros, so its trace is zero")
     tensor = numeric(entries, "the matrix").reshape((dimension,) * 2 * n_sites)
-    for axis in range(tensor.ndim):
-        tensor = in_qubit_order(tensor, basis, axis)
+    tensor = in_qubit_order(tensor, basis, *range(tensor.ndim))
     return DenseOperator([tensor.reshape(2**n_qubits, -1)])
 
 
@@ -115,17 +112,7 @@ def from_operator_arrays(
     return OperatorChain(in_pairs(arrays, bases, is_operator=True), exponent)
 
 
-def from_mpo(mpo: Any, options: Options) -> OperatorChain:
-    """A quimb MPO, whose upper indices are the rows, on the sites that it has."""
-    if not isinstance(mpo, qtn.MatrixProductOperator):
-        raise TypeError(f"a {type(mpo).__name__} is no chain: pass an MPO, or rho.to_dense()")
-    mpo = with_dense_arrays(mpo, bool(options.electron_basis))
-    arrays = [t.transpose(0, 2, 3, 1) for t in bare_tensors(mpo, list(mpo.gen_sites_present()))]
-    return from_operator_arrays(arrays, options.electron_basis, float(np.real(mpo.exponent)))
-
-
-SPARSE = Reader(
-    lambda obj: comes_from(obj, "scipy") and is_square(obj),
-    lambda obj, options: from_matrix(obj, options.electron_basis),
-    ("electron_basis",),
+MATRIX = Reader(
+    is_square, lambda obj, options: from_matrix(obj, options.electron_basis), ("electron_basis",)
 )
+SPARSE = replace(MATRIX, recognises=lambda obj: comes_from(obj, "scipy") and is_square(obj))

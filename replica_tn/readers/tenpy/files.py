@@ -10,8 +10,8 @@ from replica_tn.numerics.scaled import Array
 from replica_tn.readers.containers.hdf5 import Node, from_blocks
 from replica_tn.readers.containers.limits import DamagedError
 from replica_tn.readers.options import Reader
-from replica_tn.readers.tenpy.objects import assemble_tenpy, assemble_uniform, is_infinite
-from replica_tn.readers.tenpy.sites import Site
+from replica_tn.readers.tenpy.objects import assemble_tenpy, is_infinite
+from replica_tn.readers.tenpy.sites import TenpySite
 from replica_tn.states.chain import Chain
 
 
@@ -32,16 +32,16 @@ def read_tenpy(group: Node) -> Chain:
     if len(tensors) != len(sites):
         raise DamagedError("its tensors and sites differ in number")
     if is_uniform:
-        return assemble_uniform(tensors, sites)
+        return assemble_tenpy(tensors, sites, is_cell)
     forms = _value(group["canonical_form"])
     values = [_bond_values(node) for node in _items(group["singular_values"])]
     if len(forms) != len(sites) or len(values) - len(sites) not in (1, 1 - is_cell):
         raise DamagedError("its tensors, forms and singular values differ in number")
     norm = group.attribute("norm")
-    return assemble_tenpy(tensors, values, forms, sites, 1.0 if norm is None else norm, is_cell)
+    return assemble_tenpy(tensors, sites, is_cell, values, forms, 1.0 if norm is None else norm)
 
 
-def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:
+def _sites(listed: Node, known: dict[object, TenpySite]) -> list[TenpySite]:
     """A site that occurs many times is stored once, and read once."""
     nodes = _items(listed)
     for node in nodes:
@@ -50,7 +50,7 @@ def _sites(listed: Node, known: dict[object, Site]) -> list[Site]:
     return [known[node.identity] for node in nodes]
 
 
-def _site(node: Node, known: dict[object, Site]) -> Site:
+def _site(node: Node, known: dict[object, TenpySite]) -> TenpySite:
     @functools.cache
     def operator(name: str) -> Array | None:
         return _dense(node[name]) if name in node else None
@@ -60,7 +60,7 @@ def _site(node: Node, known: dict[object, Site]) -> Site:
         parts = list(zip(_value(node["labels"]), _sites(node["sites"], known), strict=False))
     labels = _dictionary(node["state_labels"])
     is_fermionic = node["JW_exponent"].array().any() if "JW_exponent" in node else "full" in labels
-    return Site(labels, bool(is_fermionic), operator, parts)
+    return TenpySite(labels, bool(is_fermionic), operator, parts)
 
 
 def _items(node: Node) -> list[Node]:

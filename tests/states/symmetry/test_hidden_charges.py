@@ -9,14 +9,14 @@ import replica_tn as rt
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states import covariance
+from replica_tn.states.blocks import PERIOD
 from replica_tn.states.canonical import canonical_form, canonicalise
-from replica_tn.states.gauge.isometries import left_canonicalise
+from replica_tn.states.normalising import left_canonicalise
 from replica_tn.states.symmetry import hidden_charges as hidden
-from replica_tn.states.symmetry import modular
-from replica_tn.states.symmetry import shown_charges as charges
+from replica_tn.states.symmetry import zero_pattern as charges
 from tests import dense
 from tests.helpers import assert_same_ray, assert_weights, normal, random_arrays, regauged
-from tests.states.symmetry.test_shown_charges import CHARGES, N, charged_arrays, n_conserved
+from tests.states.symmetry.test_zero_pattern import CHARGES, N, charged_arrays, n_conserved
 
 BITS = np.array(list(np.ndindex(*[2] * N)))
 NUMBER, UP, DOWN = BITS.sum(axis=1), BITS[:, ::2].sum(axis=1), BITS[:, 1::2].sum(axis=1)
@@ -58,9 +58,9 @@ def disguised(vector):
 
 def assert_keeps_its_labels(state):
     """What the sweep relies on."""
-    for site, code in zip(state.sites, state.symmetry.codes, strict=True):
+    for site, charge in zip(state.sites, state.symmetry.charges, strict=True):
         for left, s, right, _ in site:
-            assert left == (right + 2 * code * s) % (2 * modular.PRIME) ^ (s * state.has_parity)
+            assert left == (right + charge * s) % PERIOD
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -213,3 +213,12 @@ def test_a_state_with_charges_is_never_made_dense():
     assert "tensors" not in vars(state)
     assert weight == pytest.approx(dense.weights_from_paulis(dense.vector(state.tensors))[-1])
     assert weight < size < 100 * weight**0.5
+
+
+@pytest.mark.parametrize("lacks", ["parity", "real amplitudes"])
+def test_a_symmetry_that_only_the_last_qubits_have(lacks):
+    first = vector_on(NUMBER % 2 == 0 if lacks != "parity" else 1, real=lacks == "parity")
+    vector = np.kron(first, vector_on(NUMBER % 2 == 0, real=True)[:16])
+    state = canonicalise(disguised(vector))
+    assert (state.has_parity, state.is_real) == (lacks != "parity", lacks == "parity")
+    assert_same_ray(list(state.tensors), vector)

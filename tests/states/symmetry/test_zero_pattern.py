@@ -1,16 +1,18 @@
 """Blocks from the zeros of the tensors change no number."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import replica_tn as rt
 from replica_tn.readers.objects import read_chain
 from replica_tn.states import covariance
-from replica_tn.states.blocks import bond_dims, dense_tensors, places
+from replica_tn.states.blocks import PERIOD, bond_dims, dense_tensors, places
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.compression import truncate
-from replica_tn.states.gauge.isometries import check_not_zero
-from replica_tn.states.symmetry import shown_charges as charges
+from replica_tn.states.normalising import check_not_zero
+from replica_tn.states.symmetry import zero_pattern as charges
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal, random_arrays
 
@@ -168,6 +170,56 @@ def test_the_covariance_takes_the_gauge_as_it_is_only_if_that_costs_no_digits(
         gauge[place, place] = first * np.geomspace(1, condition, dim) @ second
     arrays[3], arrays[4] = 3 * arrays[3] @ gauge, np.tensordot(np.linalg.inv(gauge), arrays[4], 1)
     if condition == 1:
-        monkeypatch.setattr(covariance, "left_isometries", pytest.fail)
+        monkeypatch.setattr(covariance, "checked_isometries", pytest.fail)
     expected = dense.covariance(dense.vector(arrays))
     np.testing.assert_allclose(rt.covariance_matrix(arrays), expected, atol=1e-14 * condition)
+
+
+def sparse_arrays(rng):
+    """Positive entries, so that no paths cancel. One path is always open."""
+    dims = [1, *rng.integers(1, 5, N - 1), 1]
+    arrays = [rng.uniform(1, 2, (a, 2, b)) for a, b in pairwise(dims)]
+    for array in arrays:
+        array *= rng.random(array.shape) < 0.3
+        array[0, rng.integers(2), 0] = 1
+    return arrays
+
+
+def test_random_patterns():
+    rng, counts = np.random.default_rng(0), set()
+    for _ in range(300):
+        arrays = sparse_arrays(rng)
+        vector = dense.vector(arrays)
+        strings = np.argwhere(vector.reshape([2] * N))
+        gaps = strings - strings[0]
+        # A charge begins on each site whose column follows from the later ones.
+        ranks = [np.linalg.matrix_rank(gaps[:, j:]) for j in range(N)] + [0]
+        first_sites = tuple(j for j in range(N) if ranks[j] == ranks[j + 1])
+        sites, symmetry = charges.find_blocks(arrays, always=True)
+        assert symmetry.first_sites == first_sites
+        assert symmetry.has_parity == (not (gaps.sum(axis=1) % 2).any())
+        assert not (gaps @ symmetry.charges % PERIOD).any()
+        np.testing.assert_allclose(dense.vector(dense_tensors(sites)), vector, rtol=1e-14)
+        counts.add(symmetry.n_charges)
+    assert counts >= set(range(6))  # the patterns are of many kinds
+
+
+@pytest.mark.parametrize(("branches", "n_charges"), [(1, 2000), (2, 1999)])
+def test_long_chains_with_a_charge_on_every_site(branches, n_charges):
+    """A basis state, and the sum of all empty and all full."""
+    tensor = np.einsum("as,sb->asb", np.eye(2), np.eye(2))[-branches:, :, -branches:]
+    arrays = [tensor.sum(0, keepdims=True), *[tensor] * 1998, tensor.sum(2, keepdims=True)]
+    assert charges.find_blocks(arrays, always=True)[1].n_charges == n_charges
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-250])
+def test_dead_bond_states_beside_one_that_only_looks_dead(scale):
+    arrays = random_arrays(N, 3)
+    vector = dense.vector(arrays)
+    arrays = [
+        np.pad(a, [(0, int(j > 0)), (0, 0), (0, int(j < N - 1))]) for j, a in enumerate(arrays)
+    ]
+    arrays[2] = 1e-80 * arrays[2]
+    arrays[3][..., 0] *= scale
+    arrays[4][0] /= scale
+    assert_same_ray(list(canonicalise(arrays).tensors), vector)
