@@ -17,8 +17,8 @@ from replica_tn.numerics.paulis import Z
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.blocks import Site, mirrored
-from replica_tn.states.canonical import string_environments
+from replica_tn.states.blocks import BlockTensor, mirrored
+from replica_tn.states.overlaps import string_environments
 
 
 def last_weight(source: Source, budget: int) -> tuple[Scaled, Scaled]:
@@ -46,7 +46,7 @@ def _of_mps(source: MPSSource) -> tuple[Scaled, Scaled]:
     return weight, Scaled.from_log2(1 + (weight.log2() + squares) / 2)
 
 
-def _log2_string_norms(sites: Sequence[Site], string: Sequence[Array]) -> Array:
+def _log2_string_norms(sites: Sequence[BlockTensor], string: Sequence[Array]) -> Array:
     """For each site, log2 of the norm of the string's environment on the sites before it."""
     norms, shifts = [1.0], [0]
     for environment, shift in islice(string_environments(sites, string), len(sites) - 1):

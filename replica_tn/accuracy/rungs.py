@@ -17,7 +17,7 @@ from replica_tn.accuracy.extrapolation import FEWEST_RUNGS, POWER, surprise
 from replica_tn.engines.base import Job, Plan, Request
 from replica_tn.engines.planner import cheapest
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.blocks import Site, chain_bytes
+from replica_tn.states.blocks import BlockTensor, chain_bytes
 from replica_tn.states.canonical import CanonicalMPS
 from replica_tn.states.compression import (
     blank_truncation,
@@ -150,5 +150,5 @@ class Rungs:
         return Cuts(operator.itemgetter(*self.source.edges)(self.state.schmidt_values))
 
     @cached_property
-    def _isometries(self) -> list[Site]:
+    def _isometries(self) -> list[BlockTensor]:
         return left_isometries(self.state.sites)[0]

@@ -14,11 +14,12 @@ from replica_tn.readers.options import Options
 from replica_tn.sources.base import Facts, NoMPSError, Origin, Source
 from replica_tn.sources.layer import InputLayer
 from replica_tn.sources.mps import MPSSource
-from replica_tn.states.canonical import CanonicalMPS, canonicalise, string_average
+from replica_tn.states.canonical import CanonicalMPS, canonicalise
 from replica_tn.states.chain import Chain, DenseOperator, Mixed, PurifiedChain
 from replica_tn.states.covariance import purified_covariance
 from replica_tn.states.mixed.density_matrix import DensityMatrix, density_matrix
 from replica_tn.states.mixed.density_mpo import DensityMPO, density_mpo, joined_pairs
+from replica_tn.states.overlaps import string_average
 from replica_tn.support.caching import cached_property
 from replica_tn.support.threads import own_threads
 

@@ -74,7 +74,7 @@ def test_the_ladder_of_a_pure_state_needs_no_covariance_matrix(monkeypatch):
 
 
 def test_a_refusal_compresses_nothing(monkeypatch):
-    monkeypatch.setattr(compression, "schmidt_sweep", None)
+    monkeypatch.setattr(compression, "schmidt_form", None)
     with pytest.raises(MemoryError, match=r"tolerance=.*max_bond="):
         rt.twirl(random_arrays(16, 32), memory_limit="20MB")
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.blocks import Site, bond_dims
+from replica_tn.states.blocks import BlockTensor, bond_dims
 from replica_tn.support.compiling import compiled
 
 
@@ -31,7 +31,7 @@ class PackedChain(NamedTuple):
     entries: Array
 
 
-def packed(sites: Sequence[Site]) -> PackedChain:
+def packed(sites: Sequence[BlockTensor]) -> PackedChain:
     """The chain in the form that `block_shots` takes."""
     bonds = bond_dims(sites)
     numbers = [{label: number for number, label in enumerate(bond)} for bond in bonds]

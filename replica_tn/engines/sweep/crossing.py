@@ -64,12 +64,12 @@ class Crossing:
         cls,
         commutant: Commutant,
         left: Bond,
-        codes: tuple[int, ...],
+        charges: tuple[int, ...],
         roles: tuple[Role, ...],
         right: Bond,
     ) -> Crossing:
-        """A fermion on the site's qubit j adds ``codes[j]`` to the charge."""
-        steps = tuple(map(sum, itertools.product(*((0, code) for code in codes))))
+        """A fermion on the site's qubit j adds ``charges[j]`` to the charge."""
+        steps = tuple(map(sum, itertools.product(*((0, charge) for charge in charges))))
         back = tuple(-step for step in steps)
         sides = Widening(right, left, steps), Widening(left, right, back)
         return cls(*sides, commutant, roles, rightwards=False)

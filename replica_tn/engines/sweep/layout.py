@@ -25,16 +25,8 @@ import numpy as np
 
 from replica_tn.engines.sweep.simd import LANES
 from replica_tn.numerics.scaled import Array
-from replica_tn.states.symmetry.modular import PRIME
+from replica_tn.states.blocks import PERIOD, PRIME
 from replica_tn.support.caching import cached_property
-
-PERIOD = 2 * PRIME
-"""Charges add modulo this."""
-
-
-def as_charge(label: int) -> int:
-    """A sector's label, with its charge and its parity, as one number that adds."""
-    return (label + (PRIME - 1) * (label % 2)) % PERIOD
 
 
 class Layout(NamedTuple):

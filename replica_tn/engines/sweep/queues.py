@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replica_tn.engines.sweep.layout import PERIOD, Bond, starts_within
+from replica_tn.engines.sweep.layout import Bond, starts_within
 from replica_tn.engines.sweep.letters import Letters
 from replica_tn.engines.sweep.simd import (
     LANES,
@@ -27,6 +27,7 @@ from replica_tn.engines.sweep.simd import (
     store_transposed,
 )
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.blocks import PERIOD
 
 
 class Links(NamedTuple):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from replica_tn.commutant.base import Commutant, Role, mode_edges
 from replica_tn.engines.sweep.crossing import Crossing
-from replica_tn.engines.sweep.layout import Bond, as_charge
+from replica_tn.engines.sweep.layout import Bond
 from replica_tn.engines.sweep.letters import counts_flips
 from replica_tn.states.blocks import bond_dims, places
 from replica_tn.states.canonical import CanonicalMPS
@@ -85,18 +85,18 @@ def _crossings(
 ) -> tuple[list[Bond], dict[tuple[int, int], Crossing]]:
     """The bonds, and the crossings between two of them. Those that are alike share their tables."""
     bond_of, crossing_of = functools.cache(Bond), functools.cache(Crossing.leftwards)
-    n, symmetry = len(roles), state.symmetry
-    has_kinds = symmetry.has_parity and counts_flips(commutant)
+    n, charges = len(roles), state.symmetry.charges
+    has_kinds = state.symmetry.has_parity and counts_flips(commutant)
     has_mirror = has_kinds and commutant.has_mirror and set(roles) == {Role.COUNTED}
     kind = 1 + has_kinds, 2 - state.is_real, has_mirror
-    bonds = [bond_of(tuple(map(as_charge, dims)), tuple(dims.values()), *kind) for dims in sectors]
-    codes = tuple(as_charge(2 * code + symmetry.has_parity) for code in symmetry.codes)
+    bonds = [bond_of(tuple(dims), tuple(dims.values()), *kind) for dims in sectors]
     sizes, spans = [sum(bond.dims) for bond in bonds], [(j, j + 1) for j in range(n)]
     for edges in (range(n + 1), mode_edges(roles)):  # two qubits, or two modes with their ancillas
         for j, inner, k in zip(edges, edges[1:], edges[2:], strict=False):
             spans += [(j, k)] * (k - j <= 4 and _bulges(sizes[j], sizes[inner], sizes[k]))
     return bonds, {
-        (j, k): crossing_of(commutant, bonds[j], codes[j:k], roles[j:k], bonds[k]) for j, k in spans
+        (j, k): crossing_of(commutant, bonds[j], charges[j:k], roles[j:k], bonds[k])
+        for j, k in spans
     }
 
 

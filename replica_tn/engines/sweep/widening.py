@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from replica_tn.engines.sweep.layout import PERIOD, Bond, starts_within
+from replica_tn.engines.sweep.layout import Bond, starts_within
 from replica_tn.numerics.scaled import Array
+from replica_tn.states.blocks import PERIOD
 from replica_tn.support.caching import cached_property
 
 
