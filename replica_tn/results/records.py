@@ -17,7 +17,7 @@ from replica_tn.commutant.overlaps import Overlaps, SplitOverlaps
 from replica_tn.commutant.weights import FloatWeights
 from replica_tn.engines.sweep.infinite import Growth
 from replica_tn.engines.transfer.two_copies import TransferWeights, ensemble_weights
-from replica_tn.ensembles.random_mps import RandomMPS, checked_bond_dim
+from replica_tn.ensembles.random_mps import MAX_COPIES, RandomMPS, checked_bond_dim
 from replica_tn.errors import checked_choice, checked_flag, checked_int, checked_positive
 from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.readers.containers.limits import DamagedError
@@ -30,11 +30,13 @@ from replica_tn.results.orders import Order, OrderComparison
 from replica_tn.results.sampled import SampledTwirl
 from replica_tn.results.three_copies import ThreeCopyTwirl
 from replica_tn.results.two_copies import Twirl
-from replica_tn.sources.base import Origin
+from replica_tn.sources.base import Origin, Source
 from replica_tn.sources.ensemble import EnsembleSource
-from replica_tn.sources.mps import mps_source
+from replica_tn.sources.mixed import DensitySource, PurifiedSource
+from replica_tn.sources.mps import MPSSource, mps_source
 from replica_tn.states.canonical import canonicalise
 from replica_tn.states.infinite.uniform import uniform_state
+from replica_tn.states.mixed.density_mpo import density_mpo
 from replica_tn.support.memory import memory_budget
 
 Result = TypeVar("Result")
@@ -247,26 +249,29 @@ def _unpack_limit(record: Record) -> ThermodynamicLimit:
 
 
 def _pack_moment(result: Moment) -> Record:
-    """A moment holds nothing but its source: an ensemble, or a pure state, kept as an MPS."""
+    """A moment holds nothing but its source: an ensemble, an MPO, or an MPS with any ancillas."""
     source, values = result._source, {"n_qubits": result.n_qubits, "copies": result.copies}
     if isinstance(source, EnsembleSource):
         return Record(values | asdict(source.ensemble), {}, version=4)
-    if not source.is_pure:
-        raise ValueError(
-            "the moment of a mixed state holds nothing but that state, for which rt.save has no "
-            "format: keep the state's own file, and call rt.moment on it again"
-        )
+    values |= {"input_error": source.input_error} | ({} if source.is_pure else {"mixed": True})
+    if isinstance(source, DensitySource):
+        return Record(values, {f"W{j}": w for j, w in enumerate(source.state.tensors)}, version=4)
     state = mps_source(source, memory_budget()).state
-    arrays = {f"A{j}": tensor for j, tensor in enumerate(state.tensors)}
-    return Record({**values, "input_error": source.input_error}, arrays, version=4)
+    return Record(values, {f"A{j}": tensor for j, tensor in enumerate(state.tensors)}, version=4)
 
 
 def _unpack_moment(record: Record) -> Moment:
-    n, values = record.values["n_qubits"], record.values
+    values, n = record.values, checked_int("n_qubits", record.values["n_qubits"], 1)
     if "bond_dim" in values:
         return moment(RandomMPS(n, values["bond_dim"], values["parity"]), values["copies"])
-    state = canonicalise(from_site_arrays(record.tensors(n), "lpr").tensors)
-    return moment(replace(state, input_error=float(values["input_error"])), values["copies"])
+    if "W0" in record.arrays:
+        source: Source = DensitySource(density_mpo(record.arrays[f"W{j}"] for j in range(n)))
+    else:
+        is_mixed = "mixed" in values
+        state = canonicalise(from_site_arrays(record.tensors(n * (1 + is_mixed)), "lpr").tensors)
+        state = replace(state, input_error=float(values["input_error"]))
+        source = PurifiedSource(state) if is_mixed else MPSSource(state)
+    return Moment(n, checked_int("copies", values["copies"], 2, MAX_COPIES), source, "haar")
 
 
 def _unpack_orders(record: Record) -> OrderComparison:

@@ -14,7 +14,7 @@ from replica_tn.engines.transfer.two_copies import TransferWeights
 from replica_tn.reports.report import Comparison
 from tests import dense
 from tests.helpers import DATA, decaying_arrays, random_arrays
-from tests.mixed_states import purified, purifying_arrays
+from tests.mixed_states import FORMS, matrix_of, purified, purifying_arrays
 
 ARRAYS = random_arrays(4, 3)
 ROTATION = np.array([[0.6, 0.8], [-0.8, 0.6]])
@@ -169,9 +169,14 @@ def test_an_infinite_twirl_keeps_the_cell_as_it_was(tmp_path):
     assert rt.load(tmp_path / "kept").as_dict() == limit.as_dict()
 
 
-def test_the_moment_of_a_mixed_state_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="keep the state's own file"):
-        rt.save(rt.moment(purified(purifying_arrays(3, 2))), tmp_path / "kept")
+@pytest.mark.parametrize("form", FORMS)
+def test_the_moment_of_a_mixed_state(form, tmp_path):
+    arrays = purifying_arrays(3, 2)
+    rt.save(rt.moment(FORMS[form](arrays)), tmp_path / "kept")
+    rho, kept = matrix_of(arrays), rt.load(tmp_path / "kept")
+    rho = rho / np.trace(rho)
+    assert kept.expect(rt.Purity(3)) == pytest.approx(np.trace(rho @ rho).real, rel=1e-12)
+    assert kept.expect(rt.IPR()) == pytest.approx(np.sum(np.diag(rho).real ** 2), rel=1e-12)
 
 
 def test_a_twirl_can_go_to_another_process():
