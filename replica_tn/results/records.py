@@ -250,7 +250,8 @@ def _unpack_limit(record: Record) -> ThermodynamicLimit:
 
 def _pack_moment(result: Moment) -> Record:
     """A moment holds nothing but its source: an ensemble, an MPO, or an MPS with any ancillas."""
-    source, values = result._source, {"n_qubits": result.n_qubits, "copies": result.copies}
+    source = result._source
+    values: dict[str, Any] = {"n_qubits": result.n_qubits, "copies": result.copies}
     if isinstance(source, EnsembleSource):
         return Record(values | asdict(source.ensemble), {}, version=4)
     values |= {"input_error": source.input_error} | ({} if source.is_pure else {"mixed": True})

@@ -270,7 +270,7 @@ def test_a_zeroed_heap_entry_does_not_hang(valid_files, tmp_path):
 def valid_files(tmp_path_factory):
     from tenpy.networks.site import SpinHalfSite
 
-    from tests.readers.test_tenpy import asymmetric_state, saved
+    from tests.readers.tenpy.test_objects import asymmetric_state, saved
 
     folder, arrays = tmp_path_factory.mktemp("valid"), random_arrays(3, 2)
     rt.save_mps(arrays, folder / "own")

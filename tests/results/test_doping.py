@@ -175,11 +175,9 @@ def test_the_round_off_of_floats_is_covered_at_any_depth(gate, bond_dim):
             assert miss < 1e-9 * abs(right.deviation(operator))
 
 
-def test_the_errors_of_a_ladder_are_carried(monkeypatch):
-    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_LADDER", 0)
-    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_RUNG", 1e9)
+def test_the_errors_of_a_ladder_are_carried():
     arrays = decaying_arrays(10, 16, 2.0, real=True)
-    exact, rough = rt.twirl(arrays), rt.twirl(arrays, tolerance=1e-2)
+    exact, rough = rt.twirl(arrays), rt.twirl(arrays, tolerance=1e-2, max_bond=15)
     assert rough.ladder.end == "tolerance"
     for gate, times in (("CZ", 3), ("CNOT", 3), ("CNOT", 60)):
         tw, right = rough.doped(gate, times), exact.doped(gate, times)

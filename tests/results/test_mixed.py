@@ -270,13 +270,11 @@ def test_max_bond_keeps_the_ancillas_and_bounds_the_sectors():
 
 
 @pytest.mark.parametrize("parity", [False, True])
-def test_tolerance_covers_the_error(parity, monkeypatch):
-    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_LADDER", 0)
-    monkeypatch.setattr("replica_tn.accuracy.rungs._WORTH_A_RUNG", 1e9)
+def test_tolerance_covers_the_error(parity):
     arrays = purifying_arrays(6, 10, real=True, parity=parity)
     arrays = [a * (1.0 + np.arange(a.shape[3])) ** -2.5 for a in arrays]
     exact = rt.twirl(rt.MixedState(matrix_of(arrays)))
-    tw = rt.twirl(purified(arrays), tolerance=3e-3)
+    tw = rt.twirl(purified(arrays), tolerance=3e-3, max_bond=9)  # or it would be exact
     assert tw.ladder.end == "tolerance"
     misses = np.abs(tw.page_curve() - exact.page_curve())
     assert misses.max() > 1e-9

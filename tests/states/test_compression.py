@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import replica_tn as rt
-from replica_tn.accuracy import rungs
 from replica_tn.readers.objects import canonical_state
 from replica_tn.states.compression import truncate, with_near_symmetries
 from tests import dense
@@ -33,26 +32,22 @@ def test_a_compression_gains_the_symmetries_only_if_it_discards_far_more():
 
 
 @pytest.mark.parametrize("leak", [1e-3, 1e-5])
-def test_the_errors_cover_a_nearly_symmetric_state(leak, monkeypatch):
-    monkeypatch.setattr(rungs, "_WORTH_A_LADDER", 0)
-    monkeypatch.setattr(rungs, "_WORTH_A_RUNG", np.inf)
+def test_the_errors_cover_a_nearly_symmetric_state(leak):
     vector = leaking(leak)
     expected = dense.weights_from_paulis(vector)
     assert "conserves" not in rt.plan(vector).source
-    assert 50 * rt.plan(vector, tolerance=1e-2).flops < rt.plan(vector).flops
-    tw = rt.twirl(vector, tolerance=1e-2)
+    assert 50 * rt.plan(vector, tolerance=1e-2, max_bond=31).flops < rt.plan(vector).flops
+    tw = rt.twirl(vector, tolerance=1e-2, max_bond=31)
     assert tw.ladder.end == "tolerance"
     assert_covers(tw, expected)
     if leak == 1e-3:
         assert_weights(rt.twirl(vector).weights, expected)
 
 
-def test_the_odd_weights_that_the_rungs_drop_are_within_the_error(monkeypatch):
+def test_the_odd_weights_that_the_rungs_drop_are_within_the_error():
     """One Majorana on the state gives the largest w_1, which the purity of one qubit shows."""
-    monkeypatch.setattr(rungs, "_WORTH_A_LADDER", 0)
-    monkeypatch.setattr(rungs, "_WORTH_A_RUNG", np.inf)
     vector = leaking(0)
     vector = dense.unit(vector + 1e-3 * np.roll(vector, 2 ** (N - 1)))
-    tw = rt.twirl(vector, tolerance=1e-2)
+    tw = rt.twirl(vector, tolerance=1e-2, max_bond=31)
     assert tw.weights[1] < 1e-7
     assert_covers(tw, dense.weights_from_paulis(vector))

@@ -14,7 +14,7 @@ import replica_tn as rt
 from tests import dense
 from tests.helpers import assert_amplitudes, assert_same_ray, assert_weights, normal
 from tests.readers import fermions
-from tests.readers.test_tenpy import saved
+from tests.readers.tenpy.test_objects import saved
 
 pytestmark = pytest.mark.filterwarnings("error")
 
