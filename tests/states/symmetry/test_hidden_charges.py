@@ -6,6 +6,7 @@ import quimb.tensor as qtn
 from scipy.linalg import block_diag
 
 import replica_tn as rt
+from replica_tn.accuracy.last_weight import last_weight
 from replica_tn.readers.objects import canonical_state, read_chain
 from replica_tn.sources.mps import MPSSource
 from replica_tn.states import covariance
@@ -208,7 +209,7 @@ def test_any_scale_on_each_site_and_bond_state(scale):
 def test_a_state_with_charges_is_never_made_dense():
     state = canonicalise(charged_arrays(CHARGES["one spin, without parity"]))
     source = MPSSource(state)
-    weight, size = (2 ** part.log2().item() for part in source.last_weight())
+    weight, size = (2 ** part.log2().item() for part in last_weight(source, 0))
     assert "1 conserved charge" in source.origin().title
     assert "tensors" not in vars(state)
     assert weight == pytest.approx(dense.weights_from_paulis(dense.vector(state.tensors))[-1])
