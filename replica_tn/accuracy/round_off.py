@@ -32,8 +32,6 @@ def state_overlaps(output: Output) -> SplitOverlaps:
         assert isinstance(output, SplitOverlaps)
         return output
     source, n = output.request.source, output.request.source.n_qubits
-    if not source.is_chain:
-        squared_norm(source.layer(1), output.request.budget)  # refuses a zero state
     values = output.values.over(output.values).floats() / Simplex(n).root_multinomials()
     sizes = np.abs(values) + np.abs(haar_overlaps(n, False).values)
     miss = _checked_sum_rule(cyclic_weights(n, Overlaps(values, sizes)).values, 2 * n)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from replica_tn.engines.base import JITTER, Contraction, Engine, Job, Request, best
+from replica_tn.engines.network.contract import squared_norm
 from replica_tn.engines.network.one_counter import OneCounterNetwork
 from replica_tn.engines.network.three_counters import ThreeCounterNetwork
 from replica_tn.engines.network.trees import choose_tree
@@ -44,6 +45,8 @@ def _price_as_it_is(request: Request) -> Job:
         def again() -> Scaled:
             return replace(network, layer=layer.jittered(JITTER)).values(tree, progress, executor)
 
+        if not source.is_chain:  # refuse a network that cancels, before the work on its copies
+            squared_norm(source.layer(1), request.budget)
         values = network.values(tree, progress, executor)
         return Contraction(request, values, values, again)
 
