@@ -14,6 +14,7 @@ from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mixed import DensitySource, PurifiedSource
 
+_SCHMIDT_REACH = 8  # the Majoranas that one Schmidt state of a warm chain adds
 _VERY_HOT = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
 
 
@@ -58,9 +59,10 @@ def _input_terms(source: Source, raw: Scaled) -> Scaled:
     n, logs = source.n_qubits, raw.log2()
     if isinstance(source, PurifiedSource):
         least = min(values.min() for values in source.state.schmidt_values)
-        gain = -2 * math.log2(least) * (1 + _is_very_hot(logs, n))
-        far = np.minimum(np.maximum.accumulate(logs), logs + gain) + math.log2(n)
-        sizes = np.maximum(_below(logs, n, 4), far)
+        power, reach = (2, 2 * n) if _is_very_hot(logs, n) else (1, _SCHMIDT_REACH)
+        has_digits = least**power > 1e-13  # or else a weight says nothing of its own error
+        most = logs - 2 * power * math.log2(least) + math.log2(n) if has_digits else np.inf
+        sizes = np.maximum(_below(logs, n, 4), np.minimum(_below(logs, n, reach), most))
         odd = np.arange(1, len(logs), 2)  # one X, with its Jordan-Wigner string, has any odd degree
         sizes[odd] = np.maximum(
             sizes[odd], np.maximum.accumulate(sizes)[np.minimum(odd, 2 * n - odd)]

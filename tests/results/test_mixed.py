@@ -11,6 +11,7 @@ import scipy.linalg
 import scipy.stats
 
 import replica_tn as rt
+from benchmarks import zoo
 from tests import dense
 from tests.helpers import KINDS, assert_weights, normal, random_arrays, regauged
 from tests.mixed_states import FORMS, as_mpo, matrix_of, purified, purifying_arrays, squared
@@ -212,7 +213,7 @@ def test_round_off_of_a_hot_state_is_covered(form, method):
 
 @pytest.mark.filterwarnings("ignore::replica_tn.AccuracyWarning")
 @pytest.mark.parametrize("method", ["sweep", "network"])
-@pytest.mark.parametrize("beta", [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize("beta", [1e-3, 1e-4, 1e-5, 1e-6])
 def test_round_off_of_a_hot_purification_with_schmidt_values_down_to_round_off(beta, method):
     """Its least Schmidt states reach over the whole chain, and so do their errors."""
     n, arrays = 5, []
@@ -226,7 +227,7 @@ def test_round_off_of_a_hot_purification_with_schmidt_values_down_to_round_off(b
     exact = dense.weights_in_integers(arrays)
     for degree in range(2, 2 * n + 1, 2):
         assert_covered(tw, degree, exact[degree])
-    assert tw.log2_expect_error(Weight(4)) < 1e-3
+    assert tw.log2_expect_error(Weight(4)) < 1e-13 / beta**2
 
 
 def assert_covered(tw, degree, exact):
@@ -309,3 +310,8 @@ def test_the_moment(form):
     assert moment.expect(rt.FramePotential()) == pytest.approx(purities[-1] ** 2)
     with pytest.raises(ValueError, match="only for pure states"):
         moment.deviation(rt.IPR())
+
+
+def test_a_long_warm_chain_with_tiny_schmidt_values_keeps_the_digits_of_its_last_weights():
+    tw = rt.twirl(zoo.thermal(40, 20, 0.8, conserve="Sz"))
+    assert tw.log2_expect_error(Weight(68)) < 1e-10
