@@ -14,7 +14,6 @@ from replica_tn.numerics.scaled import Array, Scaled
 from replica_tn.sources.base import Source
 from replica_tn.sources.mixed import DensitySource, PurifiedSource
 
-_SCHMIDT_REACH = 8  # the Majoranas that one Schmidt state of a warm chain adds
 _VERY_HOT = math.log2(1e7)  # by how much a weight lies below that of four degrees lower
 
 
@@ -52,17 +51,11 @@ def _input_terms(source: Source, raw: Scaled) -> Scaled:
     """From the rounding of the Pauli averages themselves, before they are squared.
 
     Those of a matrix are off by 1e-16 of their norm, wherever that falls. An MPO is used as it
-    came. The canonical form of a purification spreads its errors over two sites, and further along
-    its Schmidt states: one of value λ is known to 1e-16 / λ, relatively. In a very hot state the
-    errors that join two such states count too.
+    came. The canonical form of a purification spreads its errors over some sites.
     """
     n, logs = source.n_qubits, raw.log2()
     if isinstance(source, PurifiedSource):
-        least = min(values.min() for values in source.state.schmidt_values)
-        power, reach = (2, 2 * n) if _is_very_hot(logs, n) else (1, _SCHMIDT_REACH)
-        has_digits = least**power > 1e-13  # or else a weight says nothing of its own error
-        most = logs - 2 * power * math.log2(least) + math.log2(n) if has_digits else np.inf
-        sizes = np.maximum(_below(logs, n, 4), np.minimum(_below(logs, n, reach), most))
+        sizes = _below(logs, n, _reach(source, _is_very_hot(logs, n)))
         odd = np.arange(1, len(logs), 2)  # one X, with its Jordan-Wigner string, has any odd degree
         sizes[odd] = np.maximum(
             sizes[odd], np.maximum.accumulate(sizes)[np.minimum(odd, 2 * n - odd)]
@@ -72,6 +65,19 @@ def _input_terms(source: Source, raw: Scaled) -> Scaled:
     else:
         return raw
     return Scaled.from_log2((np.maximum(logs, sizes - 100) + sizes) / 2)
+
+
+def _reach(source: PurifiedSource, is_very_hot: bool) -> int:
+    """How many Majoranas an error of the canonical form may add: usually those of two sites.
+
+    If the next order of the least Schmidt values would be round-off, their states are mostly noise.
+    They reach further, and in a very hot state over the whole chain.
+    """
+    values = source.state.schmidt_values
+    second = max((np.sort(values[j])[-2] for j in source.edges if len(values[j]) > 1), default=1.0)
+    if second * min(map(np.min, values)) > 1e-13:
+        return 4
+    return 2 * source.n_qubits if is_very_hot else 8
 
 
 def _is_very_hot(logs: Array, n_qubits: int) -> bool:

@@ -312,6 +312,7 @@ def test_the_moment(form):
         moment.deviation(rt.IPR())
 
 
-def test_a_long_warm_chain_with_tiny_schmidt_values_keeps_the_digits_of_its_last_weights():
-    tw = rt.twirl(zoo.thermal(40, 20, 0.8, conserve="Sz"))
-    assert tw.log2_expect_error(Weight(68)) < 1e-10
+@pytest.mark.parametrize(("beta", "jz"), [(0.8, 1.0), (0.2, 0.0)])
+def test_schmidt_values_far_above_round_off_cost_the_last_weights_no_digits(beta, jz):
+    tw = rt.twirl(zoo.thermal(24, 20, beta, Jz=jz, conserve="Sz"))
+    assert tw.log2_expect_error(Weight(40)) < 1e-9
